@@ -1,0 +1,1 @@
+"""Prefect flows: dataset, train, evaluate, dispatch and the whole pipeline."""

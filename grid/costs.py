@@ -1,0 +1,37 @@
+"""Convex generation costs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grid.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """h_i(g) = quadratic_i g² + max over k of (slope_ik g + intercept_ik), in $/h for g in MW.
+
+    A polynomial has one piece. Units with fewer pieces than the widest repeat their last one.
+    """
+
+    quadratic: Floats  # (units,), not negative
+    slope: Floats  # (units, pieces)
+    intercept: Floats  # (units, pieces)
+
+    def per_unit(self, dispatch_mw: Floats) -> Floats:
+        """Each unit's cost in $/h."""
+        pieces = self.slope * dispatch_mw[:, None] + self.intercept
+        return self.quadratic * dispatch_mw**2 + pieces.max(axis=1)
+
+    def total(self, dispatch_mw: Floats) -> float:
+        """h(g) in $/h."""
+        return float(self.per_unit(dispatch_mw).sum())
+
+    def tangents(self, dispatch_mw: Floats) -> tuple[Floats, Floats]:
+        """Slope and intercept of a line that touches each curve there and lies nowhere above it."""
+        piece = (self.slope * dispatch_mw[:, None] + self.intercept).argmax(axis=1)
+        units = np.arange(len(piece))
+        return (
+            self.slope[units, piece] + 2 * self.quadratic * dispatch_mw,
+            self.intercept[units, piece] - self.quadratic * dispatch_mw**2,
+        )

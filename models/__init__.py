@@ -1,0 +1,1 @@
+"""Networks, differentiable physics, the Lightning module and its callbacks."""

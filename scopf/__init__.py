@@ -1,0 +1,1 @@
+"""Learned and exact DC security-constrained optimal power flow."""

@@ -1,0 +1,1 @@
+"""Optimisers: the reference formulations, CCGA, FR-CCGA, the descent and their bounds."""

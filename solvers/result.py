@@ -1,0 +1,59 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from grid.arrays import Floats, Ints
+from grid.checker import Verdict
+
+Status = Literal["optimal", "secure", "infeasible", "unknown", "insecure"]
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The bounds on the optimal cost at one moment of a solve."""
+
+    seconds: float
+    lower_bound: float | None
+    cost: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The outcome for one instance. Every dispatch here has been before the checker.
+
+    With soft limits, `cost` and `lower_bound` include `overload_cost`.
+    """
+
+    status: Status
+    seconds: float
+    cost: float | None = None
+    lower_bound: float | None = None
+    dispatch_mw: Floats | None = None  # (units,)
+    verdict: Verdict | None = None
+    overload_cost: float = 0.0
+    method: str = ""  # what found the dispatch
+    trace: tuple[Progress, ...] = ()
+    interrupted: bool = False  # Ctrl-C ended the solve
+    lp_solves: int = 0
+    nodes: int = 0
+    # The line limits that mattered, for the next solve to start from.
+    cuts: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+
+    @property
+    def secure(self) -> bool:
+        return self.status in ("optimal", "secure")
+
+    @property
+    def gap(self) -> float | None:
+        """(cost - lower_bound) / |cost|."""
+        if self.cost is None or self.lower_bound is None:
+            return None
+        return relative_gap(self.cost, self.lower_bound)
+
+
+def relative_gap(cost: float, lower_bound: float) -> float:
+    """The gap as a fraction of cost. A cost under 1 $/h counts as 1, so that 0 has a gap too."""
+    return max(cost - lower_bound, 0.0) / max(abs(cost), 1.0)

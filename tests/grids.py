@@ -1,0 +1,49 @@
+"""Small grids that tests build for themselves."""
+
+import numpy as np
+
+from grid.case import Case
+from grid.costs import Costs
+
+
+def random_case(seed, buses=7, units=5, costs="linear", tightness=1.0):
+    """A meshed grid with radial feeders, a shifter, parallel branches and limits that bind."""
+    rng = np.random.default_rng(seed)
+    ends = [(int(rng.integers(bus)), bus) for bus in range(1, buses)]
+    ends += [tuple(rng.choice(buses - 1, 2, replace=False)) for _ in range(buses // 2 + 1)]
+    branches = len(ends)
+    pmax = rng.uniform(60, 200, units).round()
+    load = rng.dirichlet(np.ones(buses)) * pmax.sum() * rng.uniform(0.3, 0.55)
+    slope = rng.uniform(10, 50, (units, 1))
+    intercept = rng.uniform(0, 100, (units, 1))
+    if costs == "piecewise":
+        steeper = rng.uniform(1, 20, (units, 1))
+        slope = np.hstack([slope, slope + steeper])
+        intercept = np.hstack([intercept, intercept - steeper * pmax[:, None] / 2])
+    quadratic = rng.uniform(0, 0.1, units) * (costs == "quadratic")
+    rating = rng.uniform(0.2, 0.6, branches) * load.sum() / tightness
+    rating[rng.random(branches) < 0.1] = np.inf
+    return Case(
+        name=f"random{seed}",
+        base_mva=100.0,
+        bus_ids=np.arange(1, buses + 1) * 10,
+        reference_bus=int(rng.integers(buses)),
+        load_mw=load,
+        fixed_load_mw=np.where(rng.random(buses) < 0.2, 2.0, 0.0),
+        gen_table_rows=units,
+        gen_rows=np.arange(1, units + 1),
+        gen_bus=rng.integers(buses, size=units),
+        pmin_mw=pmax * rng.choice([0.0, 0.0, 0.1, -0.1], units, p=[0.4, 0.3, 0.2, 0.1]),
+        pmax_mw=pmax,
+        costs=Costs(quadratic, slope, intercept),
+        branch_table_rows=branches,
+        branch_rows=np.arange(1, branches + 1),
+        from_bus=np.array([start for start, _ in ends]),
+        to_bus=np.array([end for _, end in ends]),
+        resistance=rng.uniform(0, 0.02, branches),
+        reactance=rng.uniform(0.05, 0.3, branches),
+        tap=rng.choice([1.0, 1.0, 0.95], branches),
+        shift_deg=np.where(np.arange(branches) == branches - 1, 2.0, 0.0),
+        ratings_mw=rating[:, None] * [1.0, 1.1, 1.25],
+        angle_limits_deg=np.tile([-np.inf, np.inf], (branches, 1)),
+    )
