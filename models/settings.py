@@ -1,0 +1,51 @@
+"""Settings of training."""
+
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from grid.settings import Settings
+
+ModelName = Literal["baseline", "nominal", "ccga", "projected"]
+
+
+class TrainSettings(Settings):
+    """Which models to train, and how. The paper's symbols are in the descriptions."""
+
+    models: tuple[ModelName, ...] = Field(
+        ("baseline", "ccga"),
+        min_length=1,
+        description="The models to train. The last one listed is the one that serves.",
+    )
+    width: int = Field(128, ge=1, le=8192, description="Neurons in each hidden layer.")
+    steps: int = Field(8000, ge=1, description="Minibatches between two multiplier updates.")
+    batch_size: int = Field(64, ge=1, description="Instances in a minibatch, over all devices.")
+    learning_rate: float = Field(
+        0.003, gt=0, description="Alpha at its peak; it falls to zero over `steps`."
+    )
+    rounds: int = Field(4, ge=1, description="Most rounds of adding outages.")
+    dual_steps: int = Field(1, ge=1, description="Jmax: multiplier updates in a round.")
+    rho: float = Field(
+        0.5, ge=0, description="Multiplier step for a violation the size of the prediction error."
+    )
+    tolerance_mw: float = Field(
+        1.0, ge=0, description="Epsilon: the overload after an outage that counts against it."
+    )
+    outage_share: float = Field(
+        0.05, ge=0, lt=1, description="Beta 1: add an outage that is worst in this share of loads."
+    )
+    nominal_tolerance: float = Field(
+        0.015, ge=0, description="Beta c: median relative nominal violation that allows stopping."
+    )
+    seed: int = Field(0, ge=0, lt=2**63, description="Seeds the weights and the minibatches.")
+    accelerator: Literal["auto", "cpu", "cuda", "mps"] = Field(
+        "auto", description="What trains the network."
+    )
+    devices: int = Field(1, ge=1, description="Processes that train together under DDP.")
+
+    @field_validator("models")
+    @classmethod
+    def _each_once(cls, models: tuple[ModelName, ...]) -> tuple[ModelName, ...]:
+        if len(set(models)) < len(models):
+            raise ValueError("a model is listed twice")
+        return models
