@@ -1,1 +1,3 @@
-"""Prefect flows: dataset, train, evaluate, dispatch and the whole pipeline."""
+"""The Prefect flows."""
+
+import tasks  # noqa: F401  (turns telemetry off before Prefect is imported)

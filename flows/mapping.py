@@ -1,0 +1,108 @@
+"""Run a function over shards as Prefect tasks, on local processes or on a Dask cluster."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, TypeVar
+
+from prefect import Task, task
+from prefect.cache_policies import NO_CACHE
+from prefect.futures import as_completed
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+
+from flows.reporting import Progress, say
+from grid.errors import InputError
+from tasks.errors import StageError
+from tasks.settings import ExecutionSettings
+from tasks.workers import Workers, core_count, single_threaded
+
+J = TypeVar("J")
+R = TypeVar("R")
+
+
+def map_shards(
+    name: str, function: Callable[[J], R], jobs: Sequence[J], execution: ExecutionSettings
+) -> list[R]:
+    """Return `function(job)` for each job, in order. Call it from inside a flow.
+
+    `function` is a module-level function that may be run twice on a job. Jobs and results should be
+    small: paths, not arrays. A job that keeps failing is reported once all the others are done.
+    """
+    if not jobs:
+        return []
+    results: dict[int, R] = {}
+    failures: dict[int, BaseException] = {}
+    progress = Progress(name, len(jobs), "shards")
+    with _runner(execution, len(jobs)) as (runner, call):
+        shard_task = _as_task(name, partial(call, function))
+        for attempt in range(execution.retries + 1):
+            waiting = [number for number in range(len(jobs)) if number not in results]
+            futures = {runner.submit(shard_task, {"job": jobs[n], "number": n}): n for n in waiting}
+            for future in as_completed(list(futures)):
+                number = futures[future]
+                try:
+                    results[number] = future.result()
+                except Exception as error:
+                    failures[number] = error
+                    if attempt < execution.retries:
+                        say(f"{name}: shard {number + 1} failed and will be retried: {error}")
+                else:
+                    failures.pop(number, None)
+                    progress.advance()
+    if failures:
+        first = min(failures)
+        cause = failures[first]
+        kind = InputError if isinstance(cause, InputError) else StageError
+        raise kind(
+            f"{name}: {len(failures)} of {len(jobs)} shards failed {execution.retries + 1} times. "
+            f"Shard {first + 1}: {str(cause) or type(cause).__name__}\n"
+            "The finished shards are kept, and the same command goes on from them."
+        ) from cause
+    return [results[number] for number in range(len(jobs))]
+
+
+def _as_task(name: str, call: Callable[[Any], R]) -> Task[..., R]:
+    def run(job: Any, number: int) -> R:
+        return call(job)
+
+    return task(
+        run,
+        name=name,
+        task_run_name=name + " {number}",
+        cache_policy=NO_CACHE,
+        persist_result=False,
+    )
+
+
+@contextmanager
+def _runner(
+    execution: ExecutionSettings, jobs: int
+) -> Iterator[tuple[TaskRunner[Any], Callable[..., Any]]]:
+    """A task runner, and how a task on it calls a function with a job."""
+    count = min(execution.workers or core_count(), jobs)
+    if execution.dask is None:
+        # The tasks wait in threads while plain processes solve. Those start in a fraction of the
+        # time and memory of Prefect's own process pool, which imports Prefect in each.
+        workers = Workers(count)
+        with ThreadPoolTaskRunner(max_workers=count) as threads:
+            try:
+                yield threads, workers.call
+            finally:
+                workers.close()
+        return
+
+    from prefect_dask import DaskTaskRunner
+
+    if execution.dask == "local":
+        cluster = {"n_workers": count, "threads_per_worker": 1, "host": "127.0.0.1"}
+        quiet = {"dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
+        dask = DaskTaskRunner(cluster_kwargs=cluster | quiet)
+    else:
+        dask = DaskTaskRunner(address=execution.dask)
+    with dask:
+        try:
+            dask.client.scheduler_info()
+        except OSError as error:
+            raise InputError(f"execution.dask: no scheduler answers at {execution.dask}") from error
+        yield dask, single_threaded
