@@ -1,0 +1,90 @@
+"""The gencost table as convex cost curves."""
+
+import numpy as np
+
+from grid.arrays import Bools, Floats
+from grid.costs import Costs
+from grid.errors import InputError, notify
+from grid.matpower.raw import LARGEST, RawTable
+
+# A point may lie this far above a convex curve and still be put down to rounding.
+_ROUNDING_OF_RANGE = 5e-4
+_CENT = 0.01
+
+Curve = tuple[float, Floats, Floats]  # quadratic term, slopes, intercepts
+
+
+def read_costs(table: RawTable, in_service: Bools) -> Costs:
+    """Costs of the units in service. A second block of rows prices reactive power and is unused."""
+    units = len(in_service)
+    if len(table) not in (units, 2 * units):
+        raise InputError(
+            f"{table.path}: gencost has {len(table)} rows for {units} generators; it needs one "
+            "for each, those out of service included (or two, with reactive costs)"
+        )
+    used = np.resize(in_service, len(table)) & (np.arange(len(table)) < units)
+    model, count = table.column("MODEL", used), table.column("NCOST", used)
+    table.refuse(
+        used & (model != 1) & (model != 2),
+        model,
+        "MODEL is {}, not 1 (piecewise linear) or 2 (polynomial)",
+    )
+    table.refuse(used & ((count < 0) | (count != np.floor(count))), count, "NCOST is {}")
+    curves = []
+    for row in np.flatnonzero(used).tolist():
+        needed = int(count[row]) * (2 if model[row] == 1 else 1)
+        numbers = table.values[row, 4 : 4 + needed]
+        if len(numbers) < needed or not (np.abs(numbers) <= LARGEST).all():
+            raise table.fault(
+                row, f"NCOST is {count[row]:g}, so {needed} finite numbers must follow"
+            )
+        if np.nan_to_num(table.values[row, 4 + needed :]).any():
+            notify(str(table.fault(row, f"numbers beyond NCOST = {count[row]:g} are ignored")))
+        curves.append((_piecewise if model[row] == 1 else _polynomial)(table, row, numbers))
+
+    slope, intercept = np.empty((2, len(curves), max(len(curve[1]) for curve in curves)))
+    for unit, (_, slopes, intercepts) in enumerate(curves):
+        slope[unit], intercept[unit] = slopes[-1], intercepts[-1]
+        slope[unit, : len(slopes)], intercept[unit, : len(slopes)] = slopes, intercepts
+    return Costs(np.array([curve[0] for curve in curves]), slope, intercept)
+
+
+def _polynomial(table: RawTable, row: int, coefficients: Floats) -> Curve:
+    if coefficients[:-3].any():
+        raise table.fault(row, "the cost is cubic or higher; use a quadratic or piecewise curve")
+    padded = np.concatenate([np.zeros(3), coefficients])[-3:]
+    if padded[0] < 0:
+        raise table.fault(row, f"the cost is not convex: its quadratic term is {padded[0]:g}")
+    return float(padded[0]), padded[1:2], padded[2:]
+
+
+def _piecewise(table: RawTable, row: int, numbers: Floats) -> Curve:
+    points = numbers.reshape(-1, 2)
+    if len(points) < 2:
+        raise table.fault(row, "a piecewise-linear cost needs at least two points")
+    output, cost = points[np.r_[True, np.diff(points, axis=0).any(axis=1)]].T
+    if len(output) == 1:  # how exporters price a unit whose output is fixed
+        return 0.0, np.zeros(1), cost
+    if (np.diff(output) < 1e-9).any():
+        raise table.fault(row, "the MW values of a piecewise-linear cost must increase")
+    hull = _lower_hull(output.tolist(), cost.tolist())
+    above = cost - np.interp(output, output[hull], cost[hull])
+    where = f"its point at {output[above.argmax()]:g} MW is {above.max():.3g} $/h too high"
+    if above.max() > _ROUNDING_OF_RANGE * np.ptp(cost) + _CENT:
+        raise table.fault(row, f"the piecewise-linear cost is not convex: {where}")
+    if above.max() > _CENT:
+        notify(str(table.fault(row, f"the cost is taken as convex, though {where}")))
+    slopes = np.diff(cost[hull]) / np.diff(output[hull])
+    return 0.0, slopes, cost[hull[:-1]] - slopes * output[hull[:-1]]
+
+
+def _lower_hull(x: list[float], y: list[float]) -> list[int]:
+    hull: list[int] = []
+    for new in range(len(x)):
+        while len(hull) > 1:
+            a, b = hull[-2:]
+            if (y[b] - y[a]) * (x[new] - x[b]) < (y[new] - y[b]) * (x[b] - x[a]):
+                break
+            hull.pop()
+        hull.append(new)
+    return hull

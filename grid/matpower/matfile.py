@@ -1,0 +1,147 @@
+"""Read the numeric tables of a MATLAB `.mat` file (versions 5 to 7).
+
+`scipy.io.loadmat` trusts the type codes and sizes in a file, so a damaged one can crash the
+interpreter or exhaust memory. A case needs only matrices and one struct, so they are read here,
+with every size checked and everything else skipped.
+"""
+
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from grid import capacity
+from grid.arrays import Floats
+from grid.errors import InputError
+from grid.matpower.raw import FIELDS, RawTable, notice_unmodelled
+from grid.wording import listing
+
+_HEADER_BYTES = 128
+_MATRIX, _COMPRESSED = 14, 15
+_NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8",
+                 12: "i8", 13: "u8"}  # fmt: skip
+_STRUCT_CLASS, _NUMERIC_CLASSES, _OPAQUE_CLASS = 2, range(6, 16), 17
+_INFLATED_BYTES = 4 * capacity.CASE_BYTES
+_MOST_ELEMENTS = 100_000
+
+Element = tuple[int, memoryview]  # type code and content
+
+
+@dataclass(frozen=True)
+class _Array:
+    kind: int
+    shape: tuple[int, ...]
+    name: str
+    parts: Iterator[Element]  # what follows the name
+
+
+def is_mat_file(data: bytes) -> bool:
+    return data[:6] == b"MATLAB" and data[126:128] in (b"IM", b"MI")
+
+
+def read_mat_file(path: Path, data: bytes) -> dict[str, RawTable]:
+    """The tables of the one case struct in the file, or its top-level tables."""
+    if not is_mat_file(data) or data.startswith(b"MATLAB 7.3"):
+        raise InputError(
+            f"{path}: not a MAT-file of version 5 to 7; "
+            "in MATLAB or Octave, write one with save('case.mat', 'mpc', '-v7')"
+        )
+    file = _MatFile(path, "<" if data[126:128] == b"IM" else ">")
+    try:
+        variables = {array.name: array for array in file.variables(memoryview(data))}
+        structs = {name: file.fields(array) for name, array in variables.items()}
+        cases = {name: fields for name, fields in structs.items() if "bus" in fields}
+        if len(cases) > 1 and "mpc" not in cases:
+            raise InputError(f"{path}: holds several cases ({listing(cases)}); name one mpc")
+        fields = cases.get("mpc") or next(iter(cases.values()), variables)
+        notice_unmodelled(path, (name for name, array in fields.items() if all(array.shape)))
+        return {
+            name: RawTable(path, name, file.matrix(name, fields[name]))
+            for name in FIELDS
+            if name in fields
+        }
+    except InputError:
+        raise
+    except (struct.error, zlib.error, ValueError, KeyError, IndexError, StopIteration) as error:
+        raise InputError(f"{path}: the MAT-file is damaged or cut short") from error
+
+
+class _MatFile:
+    def __init__(self, path: Path, byte_order: str) -> None:
+        self.path, self.byte_order = path, byte_order
+        self.elements_read = 0
+
+    def variables(self, data: memoryview) -> Iterator[_Array]:
+        inflated = 0
+        for code, content in self._elements(data[_HEADER_BYTES:]):
+            if code == _COMPRESSED:
+                stream = zlib.decompressobj()
+                plain = stream.decompress(content, _INFLATED_BYTES - inflated + 1)
+                inflated += len(plain)
+                capacity.require_within(self.path, "bytes unpacked", inflated, _INFLATED_BYTES)
+                if not stream.eof:
+                    raise ValueError("no checksum")
+                code, content = next(self._elements(memoryview(plain)))
+            if code != _MATRIX:
+                raise ValueError("not a variable")
+            yield self._array(content)
+
+    def fields(self, array: _Array) -> dict[str, _Array]:
+        """The fields of a single struct; nothing for any other array."""
+        if array.kind != _STRUCT_CLASS or math.prod(array.shape) != 1:
+            return {}
+        width = int(self._numbers(next(array.parts))[0])
+        names = next(array.parts)[1]
+        return {
+            _name(names[start : start + width]): self._array(next(array.parts)[1])
+            for start in range(0, len(names), width)
+        }
+
+    def matrix(self, name: str, array: _Array) -> Floats:
+        """The real part of a table: pandapower has written branch tables as complex."""
+        if not all(array.shape):
+            return np.zeros((0, 0))
+        if array.kind not in _NUMERIC_CLASSES or len(array.shape) != 2:
+            raise InputError(f"{self.path}: {name} is not a full matrix of numbers")
+        size = math.prod(array.shape)
+        capacity.require_within(self.path, f"numbers in {name}", size, capacity.CASE_NUMBERS)
+        with np.errstate(invalid="ignore"):
+            return self._numbers(next(array.parts)).reshape(array.shape, order="F").astype(float)
+
+    def _array(self, content: memoryview) -> _Array:
+        parts = self._elements(content)
+        if not len(content):
+            return _Array(0, (0, 0), "", parts)
+        kind = struct.unpack_from(f"{self.byte_order}I", next(parts)[1])[0] & 0xFF
+        if kind == _OPAQUE_CLASS:  # strings, tables and other objects have no dimensions
+            return _Array(kind, (1, 1), _name(next(parts)[1]), parts)
+        dimensions = self._numbers(next(parts))
+        if len(dimensions) > 64 or dimensions.dtype.kind == "f" or (dimensions < 0).any():
+            raise ValueError("not a shape")
+        return _Array(kind, tuple(dimensions.tolist()), _name(next(parts)[1]), parts)
+
+    def _numbers(self, element: Element) -> np.ndarray:
+        return np.frombuffer(element[1], self.byte_order + _NUMBER_TYPES[element[0]])
+
+    def _elements(self, data: memoryview) -> Iterator[Element]:
+        start = 0
+        while start < len(data):
+            self.elements_read += 1
+            capacity.require_within(self.path, "MAT elements", self.elements_read, _MOST_ELEMENTS)
+            code, size = struct.unpack_from(f"{self.byte_order}II", data, start)
+            if code >> 16:  # up to four bytes are packed into the tag itself
+                yield code & 0xFFFF, data[start + 4 : start + 4 + min(code >> 16, 4)]
+                start += 8
+                continue
+            if start + 8 + size > len(data):
+                raise ValueError("cut short")
+            yield code, data[start + 8 : start + 8 + size]
+            start += 8 + size + (0 if code == _COMPRESSED else -size % 8)
+
+
+def _name(raw: memoryview) -> str:
+    return bytes(raw[:64]).partition(b"\0")[0].decode("latin-1")
