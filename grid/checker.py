@@ -6,17 +6,16 @@ from typing import Literal
 
 import numpy as np
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Floats
 from grid.case import Case
 from grid.errors import InputError
+from grid.network import KEPT_FACTORS, BranchOutages, blocks
 from grid.problem import TOLERANCE_MW, Problem
 from grid.response import output_changes, response_signals
 
 Kind = Literal["balance", "pmin", "pmax", "response", "line"]
 
 _NOISE_MW = 1e-6
-_KEPT_FACTORS = 20_000_000  # larger factor matrices give way to sparse solves, block by block
-_BLOCK = 128
 
 
 @dataclass(frozen=True)
@@ -66,6 +65,7 @@ class Verdict:
     violations: tuple[Violation, ...]  # the largest breaches beyond the tolerance, worst first
     violation_count: int  # all breaches beyond the tolerance, listed or not
     overload_mw: float  # summed over all lines and states: what soft limits charge for
+    other_violation_mw: float  # the largest breach of anything but a line limit
     signals: Floats  # n_s for each generator outage
     flows_mw: Floats  # in the nominal state
 
@@ -81,19 +81,16 @@ class Checker:
         self.problem = problem
         self.network = network = problem.network()
         case = problem.case
-        self._ptdf = self._lodf = None
-        if len(problem.gen_outages) and case.branches * case.units <= _KEPT_FACTORS:
+        self._ptdf = None
+        if len(problem.gen_outages) and case.branches * case.units <= KEPT_FACTORS:
             self._ptdf = np.ascontiguousarray(network.unit_ptdf().T)
-        if 0 < case.branches * len(problem.branch_outages) <= _KEPT_FACTORS:
-            self._lodf = np.empty((len(problem.branch_outages), case.branches))
-            for block in _blocks(problem.branch_outages):
-                self._lodf[block] = network.lodf(problem.branch_outages[block]).T
+        self._branch_outages = BranchOutages(network, problem.branch_outages)
 
     def check(self, loads_mw: Floats, dispatch_mw: Floats, listed: int = 1000) -> Verdict:
         """Judge a dispatch (units,) for loads (buses,), listing at most `listed` violations."""
         problem, case = self.problem, self.problem.case
-        _require("loads", loads_mw, case.buses)
-        _require("dispatch", dispatch_mw, case.units)
+        require_vector("loads", loads_mw, case.buses)
+        require_vector("dispatch", dispatch_mw, case.units)
         found = _Findings(listed)
         found.add("balance", np.abs([dispatch_mw.sum() - problem.demand_mw(loads_mw)]))
         found.add("pmin", case.pmin_mw - dispatch_mw)
@@ -127,7 +124,7 @@ class Checker:
         self, flows: Floats, changes: Floats
     ) -> Iterator[tuple[list[Outage], Floats]]:
         problem, case = self.problem, self.problem.case
-        for block in _blocks(problem.gen_outages):
+        for block in blocks(len(problem.gen_outages)):
             if self._ptdf is not None:
                 after = changes[block] @ self._ptdf
             else:
@@ -136,12 +133,8 @@ class Checker:
                 after = self.network.transfer(injection).T
             after += flows
             yield [Outage("generator", i) for i in problem.gen_outages[block].tolist()], after
-        for block in _blocks(problem.branch_outages):
-            lost = problem.branch_outages[block]
-            lodf = self.network.lodf(lost).T if self._lodf is None else self._lodf[block]
-            after = lodf * flows[lost, None]
-            after += flows
-            yield [Outage("branch", i) for i in lost.tolist()], after
+        for block, after in self._branch_outages.flows(flows):
+            yield [Outage("branch", i) for i in problem.branch_outages[block].tolist()], after
 
 
 class _Findings:
@@ -151,16 +144,20 @@ class _Findings:
         self.listed = listed
         self.breaches: list[Violation] = []
         self.count = 0
-        self.overload_mw = 0.0
+        self.overload_mw = self.other_violation_mw = 0.0
 
     def add(self, kind: Kind, excess: Floats, outages: list[Outage] | None = None) -> None:
         """Take excesses shaped (elements,), or (outages, elements)."""
         flat = excess.ravel()
         places = np.flatnonzero(~(flat <= _NOISE_MW))  # written so that a NaN is a breach
+        if not len(places):
+            return
         amounts = np.where(np.isnan(flat[places]), np.inf, flat[places])
         self.count += int((amounts > TOLERANCE_MW).sum())
         if kind == "line":
             self.overload_mw += float(amounts.sum())
+        else:
+            self.other_violation_mw = float(amounts.max(initial=self.other_violation_mw))
         keep = max(self.listed, 1)
         for rank in np.argsort(-amounts, kind="stable")[:keep].tolist():
             state, element = divmod(int(places[rank]), excess.shape[-1])
@@ -178,16 +175,14 @@ class _Findings:
             violations=beyond[: self.listed],
             violation_count=self.count,
             overload_mw=self.overload_mw,
+            other_violation_mw=self.other_violation_mw,
             signals=signals,
             flows_mw=flows,
         )
 
 
-def _blocks(outages: Ints) -> Iterator[slice]:
-    return (slice(start, start + _BLOCK) for start in range(0, len(outages), _BLOCK))
-
-
-def _require(name: str, values: Floats, length: int) -> None:
+def require_vector(name: str, values: Floats, length: int) -> None:
+    """Refuse anything but `length` finite numbers."""
     if values.shape != (length,):
         raise InputError(f"{name}: expected {length} numbers, got shape {values.shape}")
     if not np.isfinite(values).all():

@@ -1,5 +1,7 @@
 """The DC network: flows and distribution factors from one sparse factorisation."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -8,6 +10,16 @@ from grid.arrays import Floats, Ints
 from grid.case import Case
 from grid.errors import InputError
 from grid.settings import DcModel
+
+KEPT_FACTORS = 20_000_000
+"""Larger factor matrices are not kept: sparse solves remake them, a block at a time."""
+
+_BLOCK = 128
+
+
+def blocks(count: int) -> Iterator[slice]:
+    """Slices of a size whose (block, branches) arrays stay small on any grid."""
+    return (slice(start, start + _BLOCK) for start in range(0, count, _BLOCK))
 
 
 def branch_model(case: Case, dc_model: DcModel) -> tuple[Floats, Floats]:
@@ -95,11 +107,11 @@ class Network:
         """The PTDF's columns at the units' buses: (branches, units)."""
         case = self.case
         columns = np.empty((case.branches, case.units))
-        for start in range(0, case.units, 256):
-            buses = case.gen_bus[start : start + 256]
+        for block in blocks(case.units):
+            buses = case.gen_bus[block]
             injection = np.zeros((case.buses, len(buses)), order="F")
             injection[buses, np.arange(len(buses))] = 1.0
-            columns[:, start : start + 256] = self.transfer(injection)
+            columns[:, block] = self.transfer(injection)
         return columns
 
     def lodf(self, outages: Ints) -> Floats:
@@ -116,3 +128,25 @@ class Network:
         factors /= remainder
         factors[own] = -1.0
         return factors
+
+
+class BranchOutages:
+    """Flows after each of a list of branch outages."""
+
+    def __init__(self, network: Network, outages: Ints) -> None:
+        self._network, self._outages = network, outages
+        self._kept: list[Floats] | None = None
+        if network.case.branches * len(outages) <= KEPT_FACTORS:
+            self._kept = list(self._factors())
+
+    def _factors(self) -> Iterator[Floats]:
+        for block in blocks(len(self._outages)):
+            yield np.ascontiguousarray(self._network.lodf(self._outages[block]).T)
+
+    def flows(self, nominal_mw: Floats) -> Iterator[tuple[slice, Floats]]:
+        """Each block of the list, with its flows (outages, branches)."""
+        factors = self._factors() if self._kept is None else self._kept
+        for block, lodf in zip(blocks(len(self._outages)), factors, strict=True):
+            after = lodf * nominal_mw[self._outages[block], None]
+            after += nominal_mw
+            yield block, after

@@ -1,0 +1,164 @@
+"""The LP that the master and the descent both start from: limits, balance, cost and reserve."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from grid.arrays import Floats, Ints
+from solvers.instance import Instance
+from solvers.limits import LimitRows
+from solvers.lp import INF, LiveLp, Solution
+from solvers.screening import BREACH_MW, Screening
+
+Terms = list[tuple[ArrayLike, ArrayLike]]
+
+_FIRST_TANGENTS = 5
+_TANGENT_ERROR = 1e-6  # $/h; just above what HiGHS can tell from zero
+
+
+class DispatchLp(ABC):
+    """A live LP in the dispatch g, to which line limits are added as they are found broken.
+
+    Subclasses say how the units' outputs after a generator outage depend on the columns.
+    """
+
+    def __init__(self, instance: Instance, overload_price: float | None) -> None:
+        self.instance, self.problem = instance, instance.problem
+        self.lp = LiveLp()
+        self.cuts = np.zeros(0, dtype=np.int64)
+        self.cut_rows = np.zeros(0, dtype=np.int64)
+        self.cut_outage = np.zeros(0, dtype=np.int64)
+        self.cut_weights = np.zeros((0, self.problem.case.units))
+        self.overloads = np.zeros(0, dtype=np.int64)  # a column for each cut, where there is a price
+        self._overload_price = overload_price
+        case = self.problem.case
+        self.pmin, self.pmax = case.pmin_mw, case.pmax_mw
+        # A unit with no range cannot respond, whatever its gamma.
+        self.limit = np.where(self.pmax > self.pmin, self.problem.response_limit_mw, 0.0)
+        self._add_dispatch_and_cost()
+        demand = instance.demand_mw
+        self.balance_row = int(self.lp.add_rows([(self.g[None], 1.0)], demand, demand)[0])
+        if len(self.problem.gen_outages):
+            self._add_reserve()
+
+    def _add_dispatch_and_cost(self) -> None:
+        """Linear costs go on g. A curved cost gets a column that lies above its tangents."""
+        costs, lp = self.instance.objective, self.lp
+        curved = (costs.quadratic > 0) | (np.ptp(costs.slope, axis=1) > 0)
+        self.g = lp.add_columns(
+            len(curved), np.where(curved, 0.0, costs.slope[:, 0]), self.pmin, self.pmax
+        )
+        self.constant = float(costs.intercept[~curved].max(axis=1).sum())
+        lp.highs.changeObjectiveOffset(self.constant)
+        self._quadratic = np.flatnonzero(costs.quadratic > 0)
+        self._cost = np.full(len(curved), -1)
+        if not curved.any():
+            return
+        self._cost[curved] = lp.add_columns(int(curved.sum()), 1.0, -INF, INF)
+        distinct = np.ones(costs.slope.shape, dtype=bool)
+        distinct[:, 1:] = (np.diff(costs.slope) != 0) | (np.diff(costs.intercept) != 0)
+        units, pieces = np.nonzero(distinct & curved[:, None])
+        self._add_tangents(units, costs.slope[units, pieces], costs.intercept[units, pieces])
+        if len(self._quadratic):
+            far = 10 * max(abs(self.instance.demand_mw), 1e3)
+            ends = np.clip([self.pmin, self.pmax], -far, far)
+            for point in np.linspace(ends[0], ends[1], _FIRST_TANGENTS):
+                self._touch(self._quadratic, point)
+
+    def _add_tangents(self, units: Ints, slope: Floats, intercept: Floats) -> None:
+        self.lp.add_rows([(self._cost[units], 1.0), (self.g[units], -slope)], intercept, INF)
+
+    def _touch(self, units: Ints, dispatch: Floats) -> None:
+        slope, intercept = self.instance.objective.tangents(dispatch)
+        self._add_tangents(units, slope[units], intercept[units])
+
+    def _add_reserve(self) -> None:
+        """Enough response exists for every outage: the compact form of the provisional g'_s.
+
+        With u_i = r_i - v_i the response at n = 1:  0 <= u_i <= min(r_i, Pmax_i - g_i), and
+        Σ u - u_s >= g_s for each s. The column is v, the part of r that a unit cannot deliver.
+        """
+        lp, limit, lost = self.lp, self.limit, self.problem.gen_outages
+        self.responders = units = np.flatnonzero(limit > 0)
+        self.v = lp.add_columns(len(limit), 0.0, 0.0, limit)
+        self.headroom_rows = np.full(len(limit), -1)
+        self.headroom_rows[units] = lp.add_rows(
+            [(self.g[units], 1.0), (self.v[units], -1.0)], -INF, (self.pmax - limit)[units]
+        )
+        total = lp.add_columns(1, 0.0, 0.0, limit.sum())
+        lp.add_rows([(self.v[None], 1.0), (total, -1.0)], 0.0, 0.0)
+        self.reserve_rows = lp.add_rows(
+            [(self.g[lost], 1.0), (self.v[lost], -1.0), (total, 1.0)],
+            -INF,
+            limit.sum() - limit[lost],
+        )
+
+    def solve(self, cutoff: float = INF) -> Solution | None:
+        """The optimum, or None where nothing costs less than `cutoff`."""
+        effort = self.instance.effort
+        effort.lp_solves += 1
+        return self.lp.solve(effort.seconds_left(), cutoff)
+
+    def dispatch(self, solution: Solution) -> Floats:
+        return np.clip(solution.x[: len(self.g)], self.pmin, self.pmax)
+
+    def refine_costs(self, solution: Solution, accuracy: float) -> bool:
+        """Add tangents unless the LP's cost is within that fraction of the true one."""
+        units = self._quadratic
+        if not len(units):
+            return False
+        dispatch = self.dispatch(solution)
+        error = self.instance.objective.per_unit(dispatch)[units] - solution.x[self._cost[units]]
+        short = error > _TANGENT_ERROR
+        if not short.any() or error.sum() <= accuracy * abs(solution.value):
+            return False
+        self._touch(units[short], dispatch)
+        return True
+
+    def new_cuts(self, screening: Screening, above_mw: float = BREACH_MW) -> Ints:
+        """The broken limits worth adding: each line's worst state, of those not in the LP."""
+        cuts = screening.cuts[screening.excess_mw > above_mw]
+        cuts = cuts[~np.isin(cuts, self.cuts)]
+        lines = cuts % (2 * self.problem.case.branches)
+        if self.problem.overload_penalty is not None:
+            # A line that stays overloaded is paid for in every state, so it needs all their rows.
+            paid = np.isin(screening.cuts, self.cuts) & (screening.excess_mw > BREACH_MW)
+            stays = np.isin(lines, screening.cuts[paid] % (2 * self.problem.case.branches))
+            lines = np.where(stays, -1 - cuts, lines)
+        return cuts[np.sort(np.unique(lines, return_index=True)[1])]
+
+    def add_cuts(self, cuts: Ints) -> None:
+        """Add line limits: the sets U+ and U- of Algorithm 1, and the lazy nominal limits."""
+        if not len(cuts):
+            return
+        rows = self.instance.rows(cuts)
+        added = np.empty(len(cuts), dtype=np.int64)
+        overloads = None
+        if self._overload_price is not None:
+            overloads = self.lp.add_columns(len(cuts), self._overload_price, 0.0, INF)
+            self.overloads = np.append(self.overloads, overloads)
+        after = rows.outage >= 0
+        rows.weights[after, self.problem.gen_outages[rows.outage[after]]] = 0.0
+        for group in (~after, after):
+            if not group.any():
+                continue
+            part = LimitRows(rows.weights[group], rows.room[group], rows.outage[group])
+            terms: Terms = [(self.g, part.weights)]
+            room = part.room
+            if group is after:
+                terms, room = self._outage_rows(part)
+            if overloads is not None:
+                terms.append((overloads[group], -1.0))
+            added[group] = self.lp.add_rows(terms, -INF, room)
+        self.cuts = np.append(self.cuts, cuts)
+        self.cut_rows = np.append(self.cut_rows, added)
+        self.cut_outage = np.append(self.cut_outage, rows.outage)
+        self.cut_weights = np.vstack([self.cut_weights, rows.weights])
+
+    def binding_cuts(self, solution: Solution) -> Ints:
+        return self.cuts[solution.row_duals()[self.cut_rows] < -1e-9]
+
+    @abstractmethod
+    def _outage_rows(self, rows: LimitRows) -> tuple[Terms, Floats]:
+        """Terms and right-hand sides of limits that follow a generator outage."""

@@ -1,0 +1,100 @@
+"""The constraint families that the reference formulations share, and the call to the solver."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import cvxpy as cp
+import numpy as np
+
+from grid.arrays import Floats
+from grid.problem import Problem
+
+ReferenceBackend = Literal["scip", "highs"]
+
+
+@dataclass(frozen=True, eq=False)
+class ReferenceResult:
+    """An answer from a reference. `solver_seconds` leaves out cvxpy's model building."""
+
+    status: Literal["optimal", "infeasible", "time_limit"]
+    solver_seconds: float
+    objective: float | None = None
+    dispatch_mw: Floats | None = None
+    rounds: int = 1
+
+
+def generation_cost(problem: Problem, g: cp.Expression) -> cp.Expression:
+    """h(g) = Σ_i quadratic_i g_i² + max_k (slope_ik g_i + intercept_ik)."""
+    costs = problem.case.costs
+    pieces = [
+        cp.multiply(slope, g) + intercept
+        for slope, intercept in zip(costs.slope.T, costs.intercept.T, strict=True)
+    ]
+    total = cp.sum(pieces[0] if len(pieces) == 1 else cp.maximum(*pieces))
+    if costs.quadratic.any():
+        total += cp.sum_squares(cp.multiply(np.sqrt(costs.quadratic), g))
+    return total
+
+
+def generator_limits(problem: Problem, g: cp.Expression) -> list[Any]:
+    """Pmin <= g <= Pmax  (4)."""
+    return [g >= problem.case.pmin_mw, g <= problem.case.pmax_mw]
+
+
+def primary_response(
+    problem: Problem, g: cp.Expression, g_s: cp.Expression, lost: int
+) -> list[Any]:
+    """g_si = min(g_i + n_s r_i, Pmax_i) and g_ss = 0, with x_si = 0 for a saturated unit (11)-(16).
+
+    The paper's big-M is Pmax, which takes Pmin >= 0 and r <= Pmax. It is widened only as far as a
+    unit breaks those.
+    """
+    others = np.flatnonzero(np.arange(problem.case.units) != lost)
+    if not len(others):
+        return [g_s[lost] == 0]
+    pmax, r = problem.case.pmax_mw[others], problem.response_limit_mw[others]
+    big = np.maximum(pmax - np.minimum(problem.case.pmin_mw[others], 0.0), r)
+    n, x = cp.Variable(), cp.Variable(len(others), boolean=True)
+    linear = g[others] + n * r
+    return [
+        g_s[others] - linear <= cp.multiply(big, 1 - x),
+        linear - g_s[others] <= cp.multiply(big, 1 - x),
+        linear >= pmax - cp.multiply(big, x),
+        g_s[others] >= pmax - cp.multiply(big, x),
+        g_s[others] <= pmax,
+        n >= 0,
+        n <= 1,
+        g_s[lost] == 0,
+    ]
+
+
+def minimise(
+    objective: cp.Expression,
+    constraints: list[Any],
+    g: cp.Variable,
+    backend: ReferenceBackend,
+    gap: float,
+    seconds: float,
+) -> ReferenceResult:
+    """Solve on one thread. cvxpy reads a gap limit and a time limit alike, so ask the solver."""
+    model = cp.Problem(cp.Minimize(objective), constraints)
+    seconds = min(seconds, 1e9)
+    solver, options = {
+        "scip": (cp.SCIP, {"scip_params": {"limits/gap": gap, "limits/time": seconds}}),
+        "highs": (cp.HIGHS, {"mip_rel_gap": gap, "time_limit": seconds, "threads": 1}),
+    }[backend]
+    data, chain, inverse = model.get_problem_data(solver)
+    raw = chain.solve_via_data(model, data, solver_opts=options)
+    if backend == "scip":
+        spent, timed_out = raw["solve_time"], raw["scip_status"] == "timelimit"
+    else:
+        spent, timed_out = raw["run_time"], raw["model_status"] == "kTimeLimit"
+    if timed_out:
+        return ReferenceResult("time_limit", spent)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # "may be inaccurate", at the gap limit
+        model.unpack_results(raw, chain, inverse)
+    if model.status in (cp.INFEASIBLE, cp.settings.INFEASIBLE_OR_UNBOUNDED):
+        return ReferenceResult("infeasible", spent)
+    return ReferenceResult("optimal", spent, float(objective.value), np.asarray(g.value))
