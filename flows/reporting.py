@@ -44,8 +44,11 @@ class Progress:
             return
         self._shown, spent = now, now - self._started
         update_progress_artifact(self._bar, 100 * self.done / self.total)
-        left = timedelta(seconds=round(spent * (self.total - self.done) / self.done))
-        say(
-            f"{self.name}: {self.done}/{self.total} {self.unit} in {timedelta(seconds=round(spent))}"
-            + (f", about {left} to go" if self.done < self.total else "")
-        )
+        line = f"{self.name}: {self.done}/{self.total} {self.unit} in {_clock(spent)}"
+        if self.done < self.total:
+            line += f", about {_clock(spent * (self.total - self.done) / self.done)} to go"
+        say(line)
+
+
+def _clock(seconds: float) -> str:
+    return str(timedelta(seconds=round(seconds)))

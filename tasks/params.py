@@ -1,7 +1,8 @@
 """`params.yaml`: read, validated whole, and written with its descriptions."""
 
 import difflib
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -60,14 +61,17 @@ def load_preset(name: str) -> Params:
     return load_params(PRESETS / f"{name}.yaml")
 
 
-def render_params(params: Params) -> str:
+def render_params(params: Params, sections: Container[str] = Params.model_fields) -> str:
     """Every key with its value, under a comment that says what it does."""
     blocks = []
     for section, settings in params:
+        if section not in sections:
+            continue
         lines = [f"{section}:"]
         for key, value in settings.model_dump(mode="json").items():
             entry = yaml.safe_dump({key: value}, default_flow_style=True, width=10_000).strip()
-            lines += [f"  # {type(settings).model_fields[key].description}", f"  {entry[1:-1]}"]
+            about = textwrap.wrap(type(settings).model_fields[key].description or "", 96)
+            lines += [*(f"  # {line}" for line in about), f"  {entry[1:-1]}"]
         blocks.append("\n".join(lines) + "\n")
     return "\n".join(blocks)
 

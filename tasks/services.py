@@ -135,6 +135,18 @@ def prefect_server(workspace: Workspace, ui_port: int | None = None) -> Iterator
         del os.environ["PREFECT_API_URL"]
 
 
+def require_prefect() -> None:
+    """Fail with a message if the server that PREFECT_API_URL names does not answer."""
+    from prefect import get_client
+
+    with get_client(sync_client=True) as client:
+        if (error := client.api_healthcheck()) is not None:
+            raise InputError(
+                f"no Prefect server answers at {client.api_url} ({error}); start it, or unset "
+                "PREFECT_API_URL to use the project's own"
+            )
+
+
 def _answers(url: str) -> bool:
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     try:

@@ -16,6 +16,7 @@ from grid.errors import InputError
 
 _SOURCE = Path(__file__).parent.parent
 _KEPT_WORK_FOLDERS = 8  # for each stage
+_FULL_BELOW_BYTES = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,20 @@ class Workspace:
                     old.rename(target)
                 for leftover in (new, old):
                     shutil.rmtree(leftover, ignore_errors=True)
+
+    @contextmanager
+    def watching_the_disk(self) -> Iterator[None]:
+        """Blame a full disk for whatever fails on one: databases report it in ways of their own."""
+        try:
+            yield
+        except Exception as error:
+            free = shutil.disk_usage(self.root).free
+            if free >= _FULL_BELOW_BYTES or isinstance(error, InputError):
+                raise
+            raise InputError(
+                f"{self.root}: the disk is full ({free / 1e6:.1f} MB free). Make room and run the "
+                "same command again; finished work is kept"
+            ) from error
 
     def _prune(self, stage: str) -> None:
         with suppress(FileNotFoundError):  # another run may be pruning too

@@ -1,0 +1,84 @@
+"""The dataset flow: plan the shards, label those not yet done, index them and publish."""
+
+import json
+from pathlib import Path
+
+from prefect import flow
+
+from flows.mapping import map_shards
+from flows.reporting import publish_result, say
+from grid.atomic import write_text
+from grid.cases import load_problem_from
+from grid.errors import InputError
+from grid.store import fingerprint, save_problem
+from tasks import dataset_summary as summary
+from tasks.dataset import Dataset, open_dataset
+from tasks.indexing import write_index
+from tasks.labelling import label_shard
+from tasks.params import Params
+from tasks.planning import plan_history, plan_sweep
+from tasks.tracking import start_run
+from tasks.workspace import Workspace, file_digest
+
+_CODE = ("grid", "solvers", *(f"tasks/{m}.py" for m in ("sampling", "planning", "labelling")))
+_SPLIT_KEYS = {"split", "train_fraction", "validation_fraction"}  # they change no label
+
+
+@flow(name="dataset")
+def dataset_flow(params: Params, workspace: Workspace) -> None:
+    """Sample or read loads, and label each with a checked dispatch and a proven bound."""
+    problem = load_problem_from(params.grid, workspace.root)
+    history = _history_file(params, workspace)
+    identity = (
+        fingerprint(problem),
+        params.solver,
+        params.dataset.model_dump(mode="json", exclude=_SPLIT_KEYS),
+        history and file_digest(history),
+    )
+    settings = {"grid": params.grid, "solver": params.solver, "dataset": params.dataset}
+    with (
+        workspace.work("dataset", *identity, code=_CODE) as work,
+        start_run(workspace, "dataset", "dataset", problem, settings) as run,
+    ):
+        folder = work / "dataset"
+        save_problem(problem, folder / "grid.npz")
+        if history:
+            plan = plan_history(problem, params, work, history)
+        else:
+            plan = plan_sweep(problem, params, work)
+        waiting = [shard for shard in plan.shards if not shard.is_done()]
+        reach = f" up to {plan.sweep.end:.1%} load" if plan.sweep else ""
+        say(
+            f"{problem.case.name}: {plan.shards[-1].instances.stop:,} instances{reach}; "
+            f"{len(plan.shards) - len(waiting)} of {len(plan.shards)} shards already done"
+        )
+        map_shards("label", label_shard, waiting, params.execution)
+        write_index(folder, problem, params, plan)
+        text = _describe(open_dataset(folder))
+        workspace.publish(folder, workspace.dataset)
+
+        dataset = open_dataset(workspace.dataset)
+        run.log_dataset(dataset, "dataset")
+        run.log_metrics(summary.dataset_metrics(dataset))
+        run.log_table("dataset", summary.summary_columns(dataset))
+        if (rejected := summary.rejected_columns(dataset))["worst breach"]:
+            run.log_table("insecure_history", rejected)
+        run.log_file(workspace.dataset / "metadata.json")
+    say(text)
+    publish_result("dataset", text, run.url)
+
+
+def _history_file(params: Params, workspace: Workspace) -> Path | None:
+    if params.dataset.history is None:
+        return None
+    path = workspace.root / params.dataset.history
+    if not path.is_file():
+        raise InputError(f"{path}: no such file (dataset.history)")
+    return path
+
+
+def _describe(dataset: Dataset) -> str:
+    text, metrics = summary.summary_markdown(dataset), summary.dataset_metrics(dataset)
+    write_text(dataset.folder / "summary.md", text)
+    write_text(dataset.folder / "metrics.json", json.dumps(metrics, indent=1) + "\n")
+    return text

@@ -1,0 +1,118 @@
+"""The flows as the Prefect UI offers them. Signatures and docstrings become the forms.
+
+Each run gets a new folder under runs/, with its own copy of what it reads. So it cannot touch
+DVC's outputs or another run's, and neither can change under it.
+"""
+
+import os
+from datetime import UTC, datetime
+from pathlib import Path
+
+from prefect import flow
+from prefect.runtime import flow_run
+
+from flows.dataset import dataset_flow
+from flows.dispatch import dispatch_flow
+from flows.evaluate import evaluate_flow
+from flows.reporting import publish_result, say
+from flows.train import train_flow
+from grid.atomic import write_text
+from grid.errors import InputError
+from grid.settings import GridSettings
+from models.settings import TrainSettings
+from solvers.settings import SolverSettings
+from tasks.dispatching import DispatchSettings
+from tasks.evaluation_settings import EvaluateSettings
+from tasks.params import Params, render_params
+from tasks.settings import DatasetSettings, ExecutionSettings
+from tasks.workspace import Workspace
+
+
+@flow(name="pipeline")
+def pipeline(
+    grid: GridSettings,
+    solver: SolverSettings,
+    dataset: DatasetSettings,
+    train: TrainSettings,
+    evaluate: EvaluateSettings,
+    execution: ExecutionSettings,
+) -> None:
+    """Label a dataset, train the models and evaluate them, in a new folder under runs/."""
+    params = Params(
+        grid=grid,
+        solver=solver,
+        dataset=dataset,
+        train=train,
+        evaluate=evaluate,
+        execution=execution,
+    )
+    workspace = _new_run(params)
+    for stage in (dataset_flow, train_flow, evaluate_flow):
+        stage.fn(params, workspace)  # not as subflows, so that all results show on this run's page
+
+
+@flow(name="dataset")
+def dataset(
+    grid: GridSettings,
+    solver: SolverSettings,
+    dataset: DatasetSettings,
+    execution: ExecutionSettings,
+) -> None:
+    """Sample or read loads and label them, in a new folder under runs/."""
+    params = Params(grid=grid, solver=solver, dataset=dataset, execution=execution)
+    dataset_flow.fn(params, _new_run(params))
+
+
+@flow(name="train")
+def train(train: TrainSettings, source: str = "data") -> None:
+    """Train models on an existing dataset, in a new folder under runs/.
+
+    Args:
+        source: The folder that holds the dataset: `data`, or an earlier run's `runs/...`.
+    """
+    params = Params(train=train)
+    train_flow.fn(params, _new_run(params, source, "dataset"))
+
+
+@flow(name="evaluate")
+def evaluate(
+    evaluate: EvaluateSettings,
+    solver: SolverSettings,
+    execution: ExecutionSettings,
+    source: str = "data",
+) -> None:
+    """Evaluate trained models, in a new folder under runs/.
+
+    Args:
+        source: The folder that holds the dataset and models: `data`, or an earlier `runs/...`.
+    """
+    params = Params(evaluate=evaluate, solver=solver, execution=execution)
+    evaluate_flow.fn(params, _new_run(params, source, "dataset", "models", "model"))
+
+
+@flow(name="dispatch")
+def dispatch(dispatch: DispatchSettings, execution: ExecutionSettings) -> None:
+    """Turn loads into checked dispatches with a trained model, in a new folder under runs/."""
+    dispatch_flow.fn(dispatch, execution, _new_run(Params(execution=execution)))
+
+
+FORMS = (pipeline, dataset, train, evaluate, dispatch)
+
+
+def project_root() -> Path:
+    return Path(os.environ.get("SCOPF_PROJECT", "."))
+
+
+def _new_run(params: Params, source: str = "", *needed: str) -> Workspace:
+    name = f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{flow_run.flow_name}-{str(flow_run.id)[-8:]}"
+    workspace = Workspace(project_root(), f"runs/{name}")
+    folder = workspace.root / workspace.output
+    for part in needed:
+        if not (workspace.root / source / part).is_dir():
+            raise InputError(f"{source}/{part}: no such folder; run the stage that makes it first")
+    for part in needed:
+        workspace.publish(workspace.root / source / part, folder / part)
+    write_text(folder / "params.yaml", render_params(params, params.model_fields_set))
+    say(f"Writing to {workspace.output}")
+    publish_result("folder", f"This run's files are in `{workspace.output}`.")
+    return workspace

@@ -1,0 +1,81 @@
+"""`scopf init`, `scopf run` and `scopf ui`. Their imports are heavy, so each makes its own."""
+
+import argparse
+import shlex
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+STAGES = ("pipeline", "dataset", "train", "evaluate")
+
+
+def register(commands: Any) -> None:
+    """Add the three commands to the command line's subparsers."""
+    init = _add(commands, "init", "start a project in a folder", _init)
+    init.add_argument("folder", metavar="DIR", type=Path, help="created if it is not there")
+    init.add_argument(
+        "--preset",
+        metavar="NAME",
+        help="tiny, case118 (the default), case1354 or case1888; each case also as NAME-paper, "
+        "and the first two as NAME-wide",
+    )
+    init.add_argument("--case", metavar="FILE", help="your own MATPOWER file, or a PGLib name")
+
+    run = _add(commands, "run", "run the pipeline of the project in this folder", _run)
+    run.add_argument(
+        "stage",
+        metavar="STAGE",
+        nargs="?",
+        choices=STAGES,
+        default="pipeline",
+        help="dataset, train or evaluate; all three if left out",
+    )
+
+    ui = _add(commands, "ui", "serve the Prefect and MLflow dashboards until Ctrl-C", _ui)
+    for name, port in (("prefect", 4200), ("mlflow", 5000)):
+        note = f"default {port}; 0 takes any free port"
+        ui.add_argument(f"--{name}-port", metavar="PORT", type=int, default=port, help=note)
+
+
+def _add(
+    commands: Any, name: str, summary: str, handler: Callable[[argparse.Namespace], None]
+) -> argparse.ArgumentParser:
+    def run(args: argparse.Namespace) -> int:
+        from tasks.errors import StageError
+
+        try:
+            handler(args)
+        except StageError as error:
+            print(f"scopf: {error}", file=sys.stderr)
+            return 3
+        return 0
+
+    parser: argparse.ArgumentParser = commands.add_parser(
+        name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+    )
+    parser.set_defaults(run=run)
+    return parser
+
+
+def _init(args: argparse.Namespace) -> None:
+    from tasks.project import init_project
+
+    init_project(args.folder, args.preset, args.case)
+    print(f"Started a project. Its settings are in {args.folder / 'params.yaml'}. Next:")
+    print(f"  cd {shlex.quote(str(args.folder))}\n  scopf run")
+
+
+def _run(args: argparse.Namespace) -> None:
+    from flows.launch import run_stage
+
+    workspace = run_stage(Path(), args.stage)
+    if args.stage == "pipeline":
+        print((workspace.reports / "headline.md").read_text(encoding="utf-8"))
+        print("Full report: data/reports/report.md\nDashboards:  scopf ui")
+
+
+def _ui(args: argparse.Namespace) -> None:
+    from flows.dashboards import serve_dashboards
+
+    serve_dashboards(Path(), args.prefect_port, args.mlflow_port)

@@ -1,0 +1,5 @@
+# The paper's sweep: steps of 0.002% from 82% of the load to the edge of feasibility.
+grid: {case: case1354_pegase}
+solver: {time_limit: 600}
+dataset: {start: 0.82, step: 0.00002, end: auto}
+evaluate: {exact_time_limit: 600}

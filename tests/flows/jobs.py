@@ -1,0 +1,16 @@
+"""Jobs that misbehave, in a module that workers can import quickly."""
+
+import os
+import signal
+
+
+def attempt(job):
+    """Record the attempt, then act as the file's name says."""
+    with job.open("a") as record:
+        record.write(f"{os.getpid()}\n")
+    first = len(job.read_text().split()) == 1
+    if job.name == "always-dies" or (job.name == "dies-once" and first):
+        os.kill(os.getpid(), signal.SIGKILL)
+    if job.name == "fails-once" and first:
+        raise RuntimeError("the solver gave up")
+    return job.name

@@ -1,0 +1,82 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+from prefect import flow
+
+from flows.dataset import dataset_flow
+from flows.mapping import map_shards
+from tasks.dataset import open_dataset
+from tasks.errors import StageError
+from tasks.settings import ExecutionSettings
+from tests.flows.jobs import attempt
+from tests.projects import changed, wait_until
+
+
+@flow
+def run_jobs(folder: Path, names: list[str]):
+    return map_shards("job", attempt, [folder / n for n in names], ExecutionSettings(workers=2))
+
+
+def attempts(folder):
+    return {path.name: len(path.read_text().split()) for path in folder.iterdir()}
+
+
+def test_a_dead_worker_and_a_failed_solve_are_retried(prefect_api, tmp_path):
+    names = ["dies-once", "a", "fails-once", "b"]
+    assert run_jobs(tmp_path, names) == names
+    assert attempts(tmp_path) == {"dies-once": 2, "a": 1, "fails-once": 2, "b": 1}
+
+
+def test_a_hopeless_shard_is_reported_after_the_others_are_done(prefect_api, tmp_path):
+    with pytest.raises(StageError, match=r"1 of 4 shards failed 3 times. Shard 1: .*died"):
+        run_jobs(tmp_path, ["always-dies", "a", "b", "c"])
+    assert attempts(tmp_path) == {"always-dies": 3, "a": 1, "b": 1, "c": 1}
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two workers on loopback, each a process of its own."""
+    dask, contact = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
+    common = ["--host", "127.0.0.1", "--no-dashboard", "--scheduler-file", str(contact)]
+    common += ["--dashboard-address", "127.0.0.1:0"]
+    with ExitStack() as stack:
+
+        def start(*command):
+            process = subprocess.Popen([*dask, *command, *common], cwd=tmp_path)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        start("scheduler", "--port", "0")
+        workers = [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
+        yield json.loads(contact.read_text())["address"], workers
+
+
+def test_a_dask_worker_is_killed_mid_run(cluster, labelled, workspace, tiny_params):
+    from distributed import Client
+
+    address, workers = cluster
+    with Client(address, set_as_default=False) as client, ThreadPoolExecutor() as pool:
+        client.wait_for_workers(2)
+        pids = client.run(os.getpid)
+
+        def kill_a_busy_worker():
+            busy = wait_until(lambda: [name for name, has in client.processing().items() if has])
+            os.kill(pids[busy[0]], signal.SIGKILL)
+
+        killing = pool.submit(kill_a_busy_worker)
+        dataset_flow(changed(tiny_params, execution={"dask": address}), workspace)
+        killing.result()
+
+    assert {worker.poll() for worker in workers} == {None, -signal.SIGKILL}
+    undisturbed, dataset = open_dataset(labelled.dataset), open_dataset(workspace.dataset)
+    assert dataset.index["seconds"] != undisturbed.index["seconds"]
+    assert dataset.fingerprint == undisturbed.fingerprint

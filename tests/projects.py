@@ -1,0 +1,38 @@
+"""Helpers for tests that run the pipeline."""
+
+import os
+import time
+
+import psutil
+
+from tasks.params import Params
+
+
+def changed(params, **sections):
+    """`params` with some keys of some sections replaced, validated anew."""
+    values = params.model_dump()
+    return Params(**{name: values[name] | sections.get(name, {}) for name in values})
+
+
+def without_servers():
+    """An environment in which a command has to start its own Prefect server."""
+    return {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
+
+
+def wait_until(condition, seconds=300):
+    """Poll until `condition()` is true. The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+    return found
+
+
+def all_gone(processes):
+    def gone(process):
+        try:
+            return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    return all(map(gone, processes))
