@@ -19,11 +19,12 @@ from solvers.presolve import never_saturating
 from solvers.screening import BREACH_MW
 
 _SEED_MARGIN = 0.02  # limits that a seed loads to within this fraction are watched from the start
+_SEED_OUTAGES = 20
+_NEW_OUTAGES = 5
 _ROUNDS = 400
 _GAIN = 1e-6  # a smaller relative gain from a round of flips is no progress
 _PRICE = 1e-6
 _ON_KINK_MW = 1e-5
-_COST_ACCURACY = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +48,7 @@ class PatternLp(DispatchLp):
         steepest = np.abs(instance.objective.slope).max() + instance.objective.quadratic.max() * 1e3
         super().__init__(instance, 1e3 * max(steepest, 1.0) if penalty is None else penalty)
         units = len(self.g)
-        self._place = np.full(len(self.problem.gen_outages), -1)
-        self._outages = np.zeros(0, dtype=np.int64)
         self.capped: Bools = np.zeros(units, dtype=bool)
-        self.signal = np.zeros(0, dtype=np.int64)
         self.response_rows = np.zeros(0, dtype=np.int64)
         self.responds: Bools = np.zeros((0, units), dtype=bool)
         self.written: Bools = np.zeros((0, units), dtype=bool)  # saturated, as first written
@@ -63,9 +61,7 @@ class PatternLp(DispatchLp):
         """Add cuts, reading the pattern of any new outage off this dispatch."""
         if not len(cuts):
             return
-        rows = self.instance.rows(cuts)
-        outages = np.unique(rows.outage[rows.outage >= 0])
-        outages = outages[self._place[outages] < 0]
+        outages = self.unwatched(cuts)
         self.capped |= never_saturating(self.instance, cuts)
         self.flip(np.zeros_like(self.flipped))
         if len(outages):
@@ -76,20 +72,16 @@ class PatternLp(DispatchLp):
     def _add_outages(self, outages: Ints, saturated: Bools, signals: Floats) -> None:
         """Σ response = g_s, where a response is Pmax_i - g_i if saturated and n_s r_i if not."""
         count, lost = len(outages), self.problem.gen_outages[outages]
-        responds = np.tile(self.limit > 0, (count, 1))
-        responds[np.arange(count), lost] = False
+        first = len(self.signal)
+        responds = self.add_signals(outages)
         saturated &= responds
-        signal = self.lp.add_columns(count, 0.0, 0.0, 1.0)
+        signal = self.signal[first:]
         on_dispatch = -saturated.astype(float)
         on_dispatch[np.arange(count), lost] = -1.0
         full = -np.where(saturated, self.pmax, 0.0).sum(axis=1)
         terms: Terms = [(self.g, on_dispatch), (signal, (responds & ~saturated) @ self.limit)]
         self.response_rows = np.append(self.response_rows, self.lp.add_rows(terms, full, full))
 
-        first = len(self.signal)
-        self._place[outages] = first + np.arange(count)
-        self._outages = np.append(self._outages, outages)
-        self.signal = np.append(self.signal, signal)
         self.responds = np.vstack([self.responds, responds])
         self.written = np.vstack([self.written, saturated])
         self.flipped = np.vstack([self.flipped, np.zeros_like(saturated)])
@@ -113,7 +105,7 @@ class PatternLp(DispatchLp):
         self._row[watched, units] = self.lp.add_rows(terms, -INF, sign * self.pmax[units])
 
     def _outage_rows(self, rows: LimitRows) -> tuple[Terms, Floats]:
-        watched = self._place[rows.outage]
+        watched = self.place[rows.outage]
         saturated = self.written[watched]
         moving = np.where(saturated, 0.0, rows.weights)
         terms: Terms = [(self.g, moving), (self.signal[watched], moving @ self.limit)]
@@ -129,7 +121,7 @@ class PatternLp(DispatchLp):
 
     def strays(self, dispatch: Floats, signals: Floats) -> tuple[Bools, Bools]:
         """Units on the other side of their kink than the pattern says, and units on the kink."""
-        beyond = signals[self._outages, None] * self.limit + dispatch - self.pmax
+        beyond = signals[self.watched, None] * self.limit + dispatch - self.pmax
         on_kink = np.abs(beyond) <= _ON_KINK_MW
         return self.responds & ~on_kink & ((beyond > 0) != self.saturated), on_kink
 
@@ -138,7 +130,7 @@ class PatternLp(DispatchLp):
         chosen = np.where(self.capped, self.saturated, chosen)
         if (chosen & (self._row < 0)).any():
             self._add_pattern_rows(chosen & (self._row < 0))
-        cut_place = np.where(self.cut_outage >= 0, self._place[self.cut_outage], -1)
+        cut_place = np.where(self.cut_outage >= 0, self.place[self.cut_outage], -1)
         for watched, unit in np.argwhere(chosen).tolist():
             row = int(self._row[watched, unit])
             if self._past[watched, unit] < 0:
@@ -162,7 +154,7 @@ class PatternLp(DispatchLp):
     def worst_saturated(self, solution: Solution, spared: Bools) -> Ints:
         """For each line that stays overloaded, the saturated unit that loads it most."""
         cuts = np.flatnonzero((solution.x[self.overloads] > BREACH_MW) & (self.cut_outage >= 0))
-        saturated = self.saturated[self._place[self.cut_outage[cuts]]]
+        saturated = self.saturated[self.place[self.cut_outage[cuts]]]
         loading = np.where(saturated & ~spared, self.cut_weights[cuts], 0.0)
         return np.unique(loading.argmax(axis=1)[loading.max(axis=1) > 1e-3])
 
@@ -173,7 +165,7 @@ def start_pattern(instance: Instance, seed: Floats | None, cuts: Ints | None = N
     if seed is not None:
         seed = np.clip(seed, model.pmin, model.pmax)
         screening = instance.screen(seed, _SEED_MARGIN)
-        near = model.new_cuts(screening, -INF)
+        near = model.new_cuts(screening, _SEED_OUTAGES, -INF)
         model.watch(near if cuts is None else np.union1d(near, cuts), seed, screening.signals)
     return model
 
@@ -198,8 +190,8 @@ def descend(
 
         strays, on_kink = model.strays(dispatch, screening.signals)
         priced = on_kink & (model.kink_prices(solution) > _PRICE) & ~model.capped
-        broken = model.new_cuts(screening)
-        if model.refine_costs(solution, _COST_ACCURACY) or strays.any() or len(broken):
+        broken = model.new_cuts(screening, _NEW_OUTAGES)
+        if model.refine_costs(solution) or strays.any() or len(broken):
             model.flip(strays | priced)
             model.watch(broken, dispatch, screening.signals)
             level = INF

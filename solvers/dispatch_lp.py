@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Bools, Floats, Ints
 from solvers.instance import Instance
 from solvers.limits import LimitRows
 from solvers.lp import INF, LiveLp, Solution
@@ -14,6 +14,7 @@ from solvers.screening import BREACH_MW, Screening
 Terms = list[tuple[ArrayLike, ArrayLike]]
 
 _FIRST_TANGENTS = 5
+_COST_ACCURACY = 1e-9  # as a fraction of the whole cost
 _TANGENT_ERROR = 1e-6  # $/h; just above what HiGHS can tell from zero
 
 
@@ -32,6 +33,9 @@ class DispatchLp(ABC):
         self.cut_weights = np.zeros((0, self.problem.case.units))
         self.overloads = np.zeros(0, dtype=np.int64)  # a column for each cut, where there is a price
         self._overload_price = overload_price
+        self.watched = np.zeros(0, dtype=np.int64)  # generator outages that have a cut
+        self.signal = np.zeros(0, dtype=np.int64)  # their columns n_s
+        self.place = np.full(len(self.problem.gen_outages), -1)  # the inverse of `watched`
         case = self.problem.case
         self.pmin, self.pmax = case.pmin_mw, case.pmax_mw
         # A unit with no range cannot respond, whatever its gamma.
@@ -103,30 +107,54 @@ class DispatchLp(ABC):
     def dispatch(self, solution: Solution) -> Floats:
         return np.clip(solution.x[: len(self.g)], self.pmin, self.pmax)
 
-    def refine_costs(self, solution: Solution, accuracy: float) -> bool:
-        """Add tangents unless the LP's cost is within that fraction of the true one."""
+    def refine_costs(self, solution: Solution) -> bool:
+        """Add tangents unless the LP's cost is as good as the true one."""
         units = self._quadratic
         if not len(units):
             return False
         dispatch = self.dispatch(solution)
         error = self.instance.objective.per_unit(dispatch)[units] - solution.x[self._cost[units]]
         short = error > _TANGENT_ERROR
-        if not short.any() or error.sum() <= accuracy * abs(solution.value):
+        if not short.any() or error.sum() <= _COST_ACCURACY * abs(solution.value):
             return False
         self._touch(units[short], dispatch)
         return True
 
-    def new_cuts(self, screening: Screening, above_mw: float = BREACH_MW) -> Ints:
-        """The broken limits worth adding: each line's worst state, of those not in the LP."""
-        cuts = screening.cuts[screening.excess_mw > above_mw]
-        cuts = cuts[~np.isin(cuts, self.cuts)]
-        lines = cuts % (2 * self.problem.case.branches)
+    def new_cuts(self, screening: Screening, outages: int, above_mw: float = BREACH_MW) -> Ints:
+        """The limits worth adding: for each line, its worst state that the LP does not have.
+
+        A generator outage is dear to watch, and its cuts often cure the others too. So only the
+        worst few new `outages` are let in, and other lines make do with the watched ones.
+        """
+        known = np.isin(screening.cuts, self.cuts)
+        cuts = screening.cuts[(screening.excess_mw > above_mw) & ~known]
+        states, lines = np.divmod(cuts, 2 * self.problem.case.branches)
         if self.problem.overload_penalty is not None:
             # A line that stays overloaded is paid for in every state, so it needs all their rows.
-            paid = np.isin(screening.cuts, self.cuts) & (screening.excess_mw > BREACH_MW)
-            stays = np.isin(lines, screening.cuts[paid] % (2 * self.problem.case.branches))
+            paid = screening.cuts[known & (screening.excess_mw > BREACH_MW)]
+            stays = np.isin(lines, paid % (2 * self.problem.case.branches))
             lines = np.where(stays, -1 - cuts, lines)
-        return cuts[np.sort(np.unique(lines, return_index=True)[1])]
+            outages = max(outages, len(self.watched))
+        allowed = np.ones(1 + len(self.place) + len(self.problem.branch_outages), dtype=bool)
+        allowed[1 : 1 + len(self.place)] = self.place >= 0
+        worst = states[_firsts(lines)]
+        worst = worst[~allowed[worst]]
+        allowed[worst[_firsts(worst)][:outages]] = True
+        return cuts[allowed[states]][_firsts(lines[allowed[states]])]
+
+    def unwatched(self, cuts: Ints) -> Ints:
+        """The generator outages that these cuts are the first to name."""
+        outages = np.unique(self.instance.limits.decode(cuts)[0]) - 1
+        outages = outages[(outages >= 0) & (outages < len(self.place))]
+        return outages[self.place[outages] < 0]
+
+    def add_signals(self, outages: Ints) -> Bools:
+        """Watch outages, each with its n_s. Returns who responds in them: (outages, units)."""
+        self.place[outages] = len(self.watched) + np.arange(len(outages))
+        self.watched = np.append(self.watched, outages)
+        self.signal = np.append(self.signal, self.lp.add_columns(len(outages), 0.0, 0.0, 1.0))
+        responds: Bools = (self.limit > 0) & (self.g != self.problem.gen_outages[outages, None])
+        return responds
 
     def add_cuts(self, cuts: Ints) -> None:
         """Add line limits: the sets U+ and U- of Algorithm 1, and the lazy nominal limits."""
@@ -162,3 +190,8 @@ class DispatchLp(ABC):
     @abstractmethod
     def _outage_rows(self, rows: LimitRows) -> tuple[Terms, Floats]:
         """Terms and right-hand sides of limits that follow a generator outage."""
+
+
+def _firsts(values: Ints) -> Ints:
+    """Where each value first occurs, in order."""
+    return np.sort(np.unique(values, return_index=True)[1])

@@ -1,43 +1,47 @@
-"""Solve the master's LP, adding the line limits that it breaks until it has them all."""
+"""Solve the master's LP, adding the rows that its solutions break until it has them all."""
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from grid.arrays import Floats, Ints
+from grid.arrays import Floats
 from solvers.descent import Candidate
 from solvers.lp import Solution
 from solvers.master import Master
+from solvers.screening import Screening
 from solvers.search import Search
+
+_NEW_OUTAGES = 2  # a round; the paper adds one, and more than three made the large grids slower
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxed:
-    """A bound, and the point that gave it. `open` where that point is not the answer."""
+class Point:
+    """A solution of the master, and how its dispatch really fares."""
 
-    bound: float
-    open: bool = False
-    solution: Solution | None = None
-    dispatch: Floats | None = None
-    cuts: Ints | None = None
-    broken: Ints | None = None
+    solution: Solution
+    dispatch: Floats
+    screening: Screening
 
 
-def relax(master: Master, search: Search, root: bool = False) -> Relaxed:
-    instance = master.instance
+def examine(master: Master, search: Search, solution: Solution) -> tuple[Point, bool]:
+    """Lines 4 to 11 of Algorithm 1. Returns the point, and whether the master grew."""
+    dispatch = master.dispatch(solution)
+    screening = master.instance.screen(dispatch)
+    cuts = master.new_cuts(screening, _NEW_OUTAGES)
+    grew = master.hold_hull(solution) | master.refine_costs(solution) | (len(cuts) > 0)
+    master.watch(cuts, dispatch, screening.signals)
+    return Point(solution, dispatch, screening), grew
+
+
+def relax(master: Master, search: Search, root: bool = False) -> tuple[float, Point | None]:
+    """The LP's bound and its point; no point where the bound reaches the search's target."""
     while True:
         cutoff = search.target
         solution = master.solve(cutoff)
         if solution is None:
-            return Relaxed(cutoff)
-        dispatch = master.dispatch(solution)
-        screening = instance.screen(dispatch)
+            return cutoff, None
         if root:
             search.raise_bound(solution.value)
-        cuts = master.new_cuts(screening)
-        if not (master.refine_costs(solution, 1e-9) or len(cuts)):
-            break
-        master.watch(cuts)
-    binding = master.binding_cuts(solution)
-    search.offer(Candidate(instance.value(dispatch, screening), dispatch, binding), "ccga")
-    return Relaxed(solution.value, True, solution, dispatch, binding, screening.cuts[screening.excess_mw > 1e-4])
+        point, grew = examine(master, search, solution)
+        if not grew:
+            value = master.instance.value(point.dispatch, point.screening)
+            search.offer(Candidate(value, point.dispatch, master.binding_cuts(solution)), "ccga")
+            return solution.value, point
