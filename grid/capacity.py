@@ -10,10 +10,11 @@ BUSES = 250_000
 BRANCHES = 500_000
 UNITS = 50_000
 
-TABLE_BYTES = 2**30
-TABLE_CELLS = 100_000_000  # also the most instances times buses
+TABLE_BYTES = 512 * 2**20
+TABLE_CELLS = 50_000_000  # also the most instances times buses
 TABLE_COLUMNS = 500_000
-TABLE_ROWS = 20_000_000
+TABLE_ROWS = 16_000_000
+SHEET_CELLS = 10_000_000
 
 
 def require_within(source: object, what: str, count: int, limit: int) -> None:

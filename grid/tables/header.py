@@ -1,0 +1,50 @@
+"""Find the header among the first rows of a sheet or a text file."""
+
+import re
+from collections.abc import Sequence
+
+from grid.tables.table import Expected
+
+SAMPLE_ROWS = 40
+"""The header must be among this many rows, empty ones aside."""
+
+_NUMBER = re.compile(r"[-+]?[0-9.,]+")
+_UNIT = re.compile(r"[(\[]?mw[)\]]?", re.IGNORECASE)
+
+
+def find_header(rows: Sequence[Sequence[str]], expected: Expected) -> tuple[int, int] | None:
+    """The header's place among rows that are not empty, and how many of its names are known."""
+    widths = [filled_width(row) for row in rows]
+    fallback = None
+    for place, row in enumerate(rows):
+        known = [cell for cell in row if expected.is_column(cell)]
+        if not known or row[0].startswith("#"):
+            continue
+        # Bare bus numbers look like data. They are a header only under rows that are clearly
+        # titles, or else a header with unknown names would be skipped and data taken for it.
+        if all(_NUMBER.fullmatch(cell) for cell in known) and not all(
+            _is_title(rows[above], widths[above], widths[place]) for above in range(place)
+        ):
+            continue
+        if 2 * widths[place] > max(widths[place : place + 3]):
+            return place, len(known)
+        fallback = fallback or (place, len(known))
+    return fallback
+
+
+def _is_title(row: Sequence[str], width: int, header_width: int) -> bool:
+    words = any(cell and not _NUMBER.fullmatch(cell) for cell in row)
+    return row[0].startswith("#") or (words and (width < header_width or width == 1))
+
+
+def filled_width(row: Sequence[object]) -> int:
+    """The length of a row without its trailing blanks."""
+    width = len(row)
+    while width and row[width - 1] in (None, ""):
+        width -= 1
+    return width
+
+
+def is_unit_row(row: Sequence[object]) -> bool:
+    """Whether the row under a header only says MW."""
+    return any(row[1:]) and all(not cell or _UNIT.fullmatch(str(cell)) for cell in row[1:])

@@ -1,0 +1,72 @@
+"""Parquet files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from grid import capacity
+from grid.errors import InputError
+from grid.tables.table import Cells, Table
+from grid.wording import quoted
+
+
+def read_parquet(path: Path) -> Table:
+    """Read a flat table. Its size is checked from the footer, before any data is unpacked."""
+    try:
+        with path.open("rb") as source, pq.ParquetFile(source) as file:
+            _require_small(path, file)
+            data = file.read(use_threads=False)
+        data.validate(full=True)
+        header = [name.strip() for name in data.column_names]
+        columns = [_cells(column) for column in data.columns]
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, OverflowError, KeyError) as error:
+        raise InputError(f"{path}: not a readable Parquet file ({quoted(error, 200)})") from error
+    filled = np.zeros(data.num_rows, dtype=bool)
+    for column in data.columns:
+        filled |= ~column.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
+    if not filled.all():
+        columns = [cells[filled] for cells in columns]
+    return Table(str(path), header, columns, (np.flatnonzero(filled) + 1).tolist(), "row")
+
+
+def _require_small(path: Path, file: pq.ParquetFile) -> None:
+    footer = file.metadata
+    for field in file.schema_arrow:
+        if pa.types.is_nested(field.type):
+            raise InputError(f"{path}, column {quoted(field.name)}: holds lists, not single values")
+    capacity.require_within(path, "columns", footer.num_columns, capacity.TABLE_COLUMNS)
+    capacity.require_within(path, "rows", footer.num_rows, capacity.TABLE_ROWS)
+    cells = footer.num_rows * footer.num_columns
+    capacity.require_within(path, "cells", cells, capacity.TABLE_CELLS)
+    unpacked = sum(footer.row_group(i).total_byte_size for i in range(footer.num_row_groups))
+    capacity.require_within(path, "bytes unpacked", unpacked, 2 * capacity.TABLE_BYTES)
+
+
+def _cells(column: pa.ChunkedArray) -> Cells:
+    if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
+        numbers: Cells = column.to_numpy()
+        return numbers
+    # A long table repeats each id for every bus, so make each distinct value only once.
+    encoded = column.combine_chunks()
+    if not pa.types.is_dictionary(encoded.type):
+        encoded = encoded.dictionary_encode()
+    values = [v.strip() if isinstance(v, str) else v for v in encoded.dictionary.to_pylist()]
+    places = encoded.indices.cast(pa.int64()).fill_null(len(values)).to_numpy()
+    cells: Cells = np.array([*values, None], dtype=object)[places]
+    return cells
+
+
+def write_parquet(path: Path, columns: Mapping[str, list[object]]) -> None:
+    """Write typed columns. One of mixed types, as a spreadsheet's ids can be, becomes text."""
+    arrays = {}
+    for name, values in columns.items():
+        try:
+            arrays[name] = pa.array(values)
+        except (pa.ArrowException, OverflowError):
+            arrays[name] = pa.array([None if value is None else str(value) for value in values])
+    pq.write_table(pa.table(arrays), path)
