@@ -1,0 +1,37 @@
+"""The public result: the fields of a `--json` line, as a typed object."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from solvers.result import Status
+
+
+@dataclass(frozen=True)
+class Result:
+    """The outcome for one instance, in MW and $/h. What is not known is None."""
+
+    id: str | int | float | None
+    status: Status
+    cost: float | None
+    lower_bound: float | None
+    gap: float | None
+    max_violation_mw: float | None
+    seconds: float
+    dispatch_mw: list[float] | None = field(repr=False)  # one for each row of the gen table
+    overload_cost: float | None = field(repr=False)
+    violation_count: int | None = field(repr=False)
+    violations: list[dict[str, Any]] = field(repr=False)
+    branches_left_out: list[int] = field(repr=False)
+    interrupted: bool = field(repr=False)
+    angle_breaches: list[dict[str, Any]] = field(repr=False)
+    diagnosis: dict[str, Any] | None = field(repr=False)
+    prices: dict[str, Any] | None = field(repr=False)
+
+    @property
+    def secure(self) -> bool:
+        """Whether the checker found every constraint met, nominally and after each outage."""
+        return self.status in ("optimal", "secure")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return asdict(self)
