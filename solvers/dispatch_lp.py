@@ -13,6 +13,7 @@ from solvers.screening import BREACH_MW, Screening
 
 Terms = list[tuple[ArrayLike, ArrayLike]]
 
+_FAR_MW = 1e7  # stands in for an infinite Pmin or Pmax
 _FIRST_TANGENTS = 5
 _COST_ACCURACY = 1e-9  # as a fraction of the whole cost
 _TANGENT_ERROR = 1e-6  # $/h; just above what HiGHS can tell from zero
@@ -31,13 +32,15 @@ class DispatchLp(ABC):
         self.cut_rows = np.zeros(0, dtype=np.int64)
         self.cut_outage = np.zeros(0, dtype=np.int64)
         self.cut_weights = np.zeros((0, self.problem.case.units))
-        self.overloads = np.zeros(0, dtype=np.int64)  # a column for each cut, where there is a price
+        self.overloads = np.zeros(
+            0, dtype=np.int64
+        )  # a column for each cut, where there is a price
         self._overload_price = overload_price
         self.watched = np.zeros(0, dtype=np.int64)  # generator outages that have a cut
         self.signal = np.zeros(0, dtype=np.int64)  # their columns n_s
         self.place = np.full(len(self.problem.gen_outages), -1)  # the inverse of `watched`
         case = self.problem.case
-        self.pmin, self.pmax = case.pmin_mw, case.pmax_mw
+        self.pmin, self.pmax = np.clip([case.pmin_mw, case.pmax_mw], -_FAR_MW, _FAR_MW)
         # A unit with no range cannot respond, whatever its gamma.
         self.limit = np.where(self.pmax > self.pmin, self.problem.response_limit_mw, 0.0)
         self._add_dispatch_and_cost()
@@ -53,8 +56,7 @@ class DispatchLp(ABC):
         self.g = lp.add_columns(
             len(curved), np.where(curved, 0.0, costs.slope[:, 0]), self.pmin, self.pmax
         )
-        self.constant = float(costs.intercept[~curved].max(axis=1).sum())
-        lp.highs.changeObjectiveOffset(self.constant)
+        lp.highs.changeObjectiveOffset(float(costs.intercept[~curved].max(axis=1).sum()))
         self._quadratic = np.flatnonzero(costs.quadratic > 0)
         self._cost = np.full(len(curved), -1)
         if not curved.any():
@@ -107,15 +109,15 @@ class DispatchLp(ABC):
     def dispatch(self, solution: Solution) -> Floats:
         return np.clip(solution.x[: len(self.g)], self.pmin, self.pmax)
 
-    def refine_costs(self, solution: Solution) -> bool:
-        """Add tangents unless the LP's cost is as good as the true one."""
+    def refine_costs(self, solution: Solution, exact: bool = False) -> bool:
+        """Add tangents unless the LP's cost is close to the true one; unit by unit if `exact`."""
         units = self._quadratic
         if not len(units):
             return False
         dispatch = self.dispatch(solution)
         error = self.instance.objective.per_unit(dispatch)[units] - solution.x[self._cost[units]]
         short = error > _TANGENT_ERROR
-        if not short.any() or error.sum() <= _COST_ACCURACY * abs(solution.value):
+        if not short.any() or (not exact and error.sum() <= _COST_ACCURACY * abs(solution.value)):
             return False
         self._touch(units[short], dispatch)
         return True
@@ -185,7 +187,7 @@ class DispatchLp(ABC):
         self.cut_weights = np.vstack([self.cut_weights, rows.weights])
 
     def binding_cuts(self, solution: Solution) -> Ints:
-        return self.cuts[solution.row_duals()[self.cut_rows] < -1e-9]
+        return self.cuts[solution.duals(self.cut_rows) < -1e-9]
 
     @abstractmethod
     def _outage_rows(self, rows: LimitRows) -> tuple[Terms, Floats]:

@@ -40,6 +40,7 @@ class Instance:
         self.limits = screen.limits
         self.loads_mw, self.objective, self.effort = loads_mw, objective, effort
         self.demand_mw = problem.demand_mw(loads_mw)
+        self.hard_limits = problem.overload_penalty is None
         self._screen = screen
         self._idle_flows = screen.limits.network.idle_flows(loads_mw)
 

@@ -1,6 +1,7 @@
 """A HiGHS linear program that stays alive: it grows, and re-solves from its last basis."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import highspy
@@ -35,17 +36,19 @@ class SolverError(RuntimeError):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """An optimal solution. HiGHS copies each vector out on request, so duals are left to `raw`."""
+    """A solution. HiGHS copies each vector out on request, so the duals are fetched on demand."""
 
     value: float
     x: Floats
-    raw: Any = None
+    raw: Any = None  # HiGHS's own solution; a MILP's has none
 
+    @cached_property
     def row_duals(self) -> Floats:
-        return np.array(self.raw.row_dual)
+        return np.array(self.raw.row_dual, dtype=float)
 
-    def column_duals(self) -> Floats:
-        return np.array(self.raw.col_dual)
+    def duals(self, rows: Ints) -> Floats:
+        """The duals of these rows, or zeros if the solution is a MILP's."""
+        return np.zeros(len(rows)) if self.raw is None else self.row_duals[rows]
 
 
 class LiveLp:
@@ -123,7 +126,7 @@ class LiveLp:
         if value >= cutoff:
             return None
         raw = highs.getSolution()
-        return Solution(value, np.array(raw.col_value), raw)
+        return Solution(value, np.array(raw.col_value, dtype=float), raw)
 
     def _solve_afresh(self) -> highspy.HighsModelStatus:
         """Drop a basis that has gone bad numerically, and try the slower, sturdier ways."""

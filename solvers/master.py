@@ -32,6 +32,7 @@ _HULL = np.array(
 )
 _FOLLOWS, _SATURATES, _ABOVE_PLANE, _ABOVE_ZERO = range(4)
 
+
 @dataclass(frozen=True)
 class Side:
     """A row that never exceeds `rhs`, nor falls short of it by more than `slack`, its big-M."""
@@ -78,7 +79,7 @@ class Master(DispatchLp):
 
     def _add_chords(self) -> None:
         """u is concave in g, so it lies above its chord from Pmin to Pmax."""
-        units = self.responders[np.isfinite(self.pmin[self.responders])]
+        units = self.responders
         span, limit = (self.pmax - self.pmin)[units], self.limit[units]
         slope = np.minimum(limit / span, 1.0)
         terms: Terms = [(self.v[units], 1.0), (self.g[units], -slope)]
@@ -161,7 +162,7 @@ class Master(DispatchLp):
         cuts = np.flatnonzero(np.isin(self.cuts, broken) & (self.cut_outage >= 0))
         weights = self.cut_weights[cuts]
         weights = weights - (weights @ self.limit / max(self.limit.sum(), 1e-9))[:, None]
-        prices = _LEAST_PRICE - solution.row_duals()[self.cut_rows[cuts]]
+        prices = _LEAST_PRICE - solution.duals(self.cut_rows[cuts])
         worth = np.zeros_like(slips)
         np.add.at(worth, self.place[self.cut_outage[cuts]], prices[:, None] * weights)
         worth = slips * (np.maximum(worth, 0.0) + 1e-9)
@@ -180,7 +181,10 @@ class Master(DispatchLp):
             if watched < 0:
                 full = int(self.lp.add_rows([(self.v[[unit]], -1.0)], -INF, 0.0)[0])
                 span = max(pmax - self.pmin[unit] - limit, 0.0)
-                pair = Side(full, 0.0, limit), Side(int(self.headroom_rows[unit]), pmax - limit, span)
+                pair = (
+                    Side(full, 0.0, limit),
+                    Side(int(self.headroom_rows[unit]), pmax - limit, span),
+                )
             else:
                 kinds = np.array([_FOLLOWS, _SATURATES])
                 rows = self._add_hull_rows(np.full(2, watched), np.full(2, unit), kinds).tolist()

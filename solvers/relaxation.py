@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from grid.arrays import Floats
 from solvers.descent import Candidate
-from solvers.lp import Solution
+from solvers.lp import INF, Solution
 from solvers.master import Master
 from solvers.screening import Screening
 from solvers.search import Search
@@ -21,7 +21,7 @@ class Point:
     screening: Screening
 
 
-def examine(master: Master, search: Search, solution: Solution) -> tuple[Point, bool]:
+def examine(master: Master, solution: Solution) -> tuple[Point, bool]:
     """Lines 4 to 11 of Algorithm 1. Returns the point, and whether the master grew."""
     dispatch = master.dispatch(solution)
     screening = master.instance.screen(dispatch)
@@ -32,16 +32,21 @@ def examine(master: Master, search: Search, solution: Solution) -> tuple[Point, 
 
 
 def relax(master: Master, search: Search, root: bool = False) -> tuple[float, Point | None]:
-    """The LP's bound and its point; no point where the bound reaches the search's target."""
+    """The LP's bound and its point; no point where it is infeasible or, below the root, too dear."""
     while True:
-        cutoff = search.target
+        cutoff = INF if root else search.target
         solution = master.solve(cutoff)
         if solution is None:
             return cutoff, None
         if root:
             search.raise_bound(solution.value)
-        point, grew = examine(master, search, solution)
+        point, grew = examine(master, solution)
         if not grew:
-            value = master.instance.value(point.dispatch, point.screening)
-            search.offer(Candidate(value, point.dispatch, master.binding_cuts(solution)), "ccga")
+            offer(master, search, point)
             return solution.value, point
+
+
+def offer(master: Master, search: Search, point: Point) -> None:
+    """Put a point forward, in case it is secure as it stands."""
+    value = master.instance.value(point.dispatch, point.screening)
+    search.offer(Candidate(value, point.dispatch, master.binding_cuts(point.solution)), "ccga")

@@ -7,12 +7,14 @@ import numpy as np
 from grid.arrays import Floats, Ints
 from grid.checker import Checker, Verdict
 from grid.problem import TOLERANCE_MW
-from solvers.descent import Candidate, descend
+from solvers.descent import Candidate, descend, start_pattern
 from solvers.instance import Instance
-from solvers.lp import INF
+from solvers.lp import INF, SolverError
 from solvers.result import Progress, Result, Status, relative_gap
 from solvers.settings import SolverSettings
 
+_DESCENT_ROUNDS = 30
+_TIE = 1e-5
 _ROUNDING = 1e-8  # the gap that LP arithmetic leaves when none is left in theory
 
 
@@ -59,9 +61,13 @@ class Search:
         limit = self.settings.node_limit
         return INF if limit is None or self._best is None else limit - self.effort.nodes
 
+    def improves(self, value: float) -> bool:
+        """Keeping the incumbent on a near tie keeps neighbouring labels alike, and saves a check."""
+        return value + min(_TIE, self.gap / 10) * abs(value) < self.value
+
     def offer(self, candidate: Candidate, method: str) -> None:
         """Take a dispatch if it is better and the checker agrees with the optimiser's screen."""
-        if candidate.value >= self.value:
+        if not self.improves(candidate.value):
             return
         verdict = self._checker.check(self.instance.loads_mw, candidate.dispatch)
         soft = self.instance.problem.overload_penalty is not None
@@ -69,16 +75,22 @@ class Search:
             self._best = candidate, verdict, method
             self._record()
 
-    def descend(self, seed: Floats | None, cuts: Ints | None = None) -> None:
-        """Run the descent and offer what it finds, even if time runs out on the way."""
-        last = None
+    def descend(self, seed: Floats, rounds: int = _DESCENT_ROUNDS) -> bool:
+        """Run the descent and offer its best, even if time runs out. True at a local optimum."""
+        found: list[Candidate] = []
+
+        def keep(candidate: Candidate) -> None:
+            found.append(candidate)
+            if self._on_progress and self._best is None:
+                self.offer(candidate, "descent")
+
         try:
-            for last in descend(self.instance, seed, cuts):
-                if self._on_progress and self._best is None:
-                    self.offer(last, "descent")
+            return descend(start_pattern(self.instance, seed), keep, rounds)
+        except SolverError:
+            return False  # a heuristic may fail; the master is behind it
         finally:
-            if last:
-                self.offer(last, "descent")
+            if found:
+                self.offer(found[-1], "descent")
 
     def raise_bound(self, bound: float) -> None:
         if bound > self.lower_bound:
@@ -101,6 +113,7 @@ class Search:
         overload_cost, method, cuts = 0.0, "", self.bound_cuts
         if self._best:
             best, verdict, method = self._best
+            method = method if on_cost else "fr-ccga"
             dispatch, cuts = best.dispatch, np.union1d(best.cuts, cuts)
             overload_cost = (problem.overload_penalty or 0.0) * verdict.overload_mw
             cost = problem.case.costs.total(dispatch) + overload_cost

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from grid.settings import Settings
 
-Backend = Literal["auto", "highs", "scip"]
+Backend = Literal["tree", "scip", "highs"]
 Recovery = Literal["descent", "nearest"]
 
 
@@ -21,4 +21,8 @@ class SolverSettings(Settings):
         description="Branch-and-bound nodes to spend on the proof once a secure dispatch is known. "
         "Unlike a time limit it gives the same result on any machine. 0 keeps the LP bound.",
     )
-    backend: Backend = Field("auto", description="What solves the mixed-integer master.")
+    backend: Backend = Field(
+        "tree",
+        description="What solves the mixed-integer master: scopf's own branch and bound on a live "
+        "LP, which is the fastest, or the MILP solver of SCIP or HiGHS.",
+    )

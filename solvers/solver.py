@@ -6,14 +6,17 @@ from grid.arrays import Floats
 from grid.checker import Checker, require_vector
 from grid.costs import Costs
 from grid.problem import Problem
-from solvers.ccga import ccga
+from solvers.ccga import bound_and_descend, ccga
+from solvers.descent import Candidate
 from solvers.instance import Effort, Instance, distance_from
 from solvers.limits import Limits
-from solvers.lp import OutOfTime
+from solvers.lp import OutOfTime, SolverError
 from solvers.result import Result
 from solvers.screening import Screen
 from solvers.search import Search
 from solvers.settings import Recovery, SolverSettings
+
+_SEEDED_ROUNDS = 10  # a seed that needs more is no better than the relaxation's point
 
 
 class Solver:
@@ -54,7 +57,7 @@ class Solver:
         def work() -> None:
             if seed is not None:
                 require_vector("start", seed, self.problem.case.units)
-                search.descend(seed)
+                search.descend(seed, _SEEDED_ROUNDS)
             ccga(search, cuts)
 
         return _run(work, search)
@@ -69,33 +72,46 @@ class Solver:
     ) -> Result:
         """A secure dispatch from a prediction, or a proof that there is none.
 
-        "descent" minimises cost from the seed, and FR-CCGA takes over if it finds nothing.
+        "descent" minimises cost from the seed, or from the relaxation's point if the seed is
+        missing or leads nowhere. FR-CCGA takes over if that finds nothing.
         "nearest" is FR-CCGA itself: the secure dispatch nearest to the seed in L1.
         """
         settings = settings or self.settings
         effort = Effort(settings.time_limit)
         if seed_mw is not None:
             require_vector("seed", seed_mw, self.problem.case.units)
-        elif method == "nearest":
-            raise ValueError("FR-CCGA needs a seed to stay near")
+        if method == "nearest":
+            if seed_mw is None:
+                raise ValueError("FR-CCGA needs a seed to stay near")
+            nearest = self._search(loads_mw, distance_from(seed_mw), settings, effort)
+            return _run(lambda: ccga(nearest), nearest)
+        search = self._search(loads_mw, None, settings, effort)
+        return _run(lambda: self._descend(search, seed_mw), search)
 
-        if method == "nearest" and seed_mw is not None:
-            return self._nearest(loads_mw, seed_mw, settings, effort)
-        search = Search(self.instance(loads_mw, effort=effort), self.checker, settings)
+    def _search(
+        self, loads_mw: Floats, objective: Costs | None, settings: SolverSettings, effort: Effort
+    ) -> Search:
+        return Search(self.instance(loads_mw, objective, effort), self.checker, settings)
 
-        def work() -> None:
-            search.descend(seed_mw)
-            if search.best is None:
-                ccga(search)
-
-        return _run(work, search)
-
-    def _nearest(
-        self, loads_mw: Floats, seed_mw: Floats, settings: SolverSettings, effort: Effort
-    ) -> Result:
-        instance = self.instance(loads_mw, distance_from(seed_mw), effort)
-        search = Search(instance, self.checker, settings)
-        return _run(lambda: ccga(search), search)
+    def _descend(self, search: Search, seed: Floats | None) -> None:
+        if seed is not None and search.descend(seed, _SEEDED_ROUNDS) and search.best:
+            return
+        # The seed is missing or far off. The relaxation's point is the best one to be had.
+        _, root = bound_and_descend(search)
+        if search.best or root is None:
+            return
+        instance = search.instance
+        distance = distance_from(root.dispatch if seed is None else seed)
+        first_found = search.settings.model_copy(update={"node_limit": 0})
+        nearest = self._search(instance.loads_mw, distance, first_found, search.effort)
+        ccga(nearest)
+        if nearest.best:
+            dispatch = nearest.best.dispatch
+            cost = instance.value(dispatch, instance.screen(dispatch))
+            search.offer(Candidate(cost, dispatch, nearest.best.cuts), "fr-ccga")
+            search.descend(dispatch)
+        elif nearest.proven:
+            search.raise_bound(nearest.lower_bound)
 
 
 def _run(work: Callable[[], None], search: Search) -> Result:
@@ -105,4 +121,7 @@ def _run(work: Callable[[], None], search: Search) -> Result:
         pass
     except KeyboardInterrupt:
         search.interrupted = True
+    except SolverError:
+        if search.best is None:
+            raise
     return search.result()
