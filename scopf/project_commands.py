@@ -47,12 +47,12 @@ def _add(
         try:
             handler(args)
         except StageError as error:
-            print(f"scopf: {error}", file=sys.stderr)
+            print(f"scopf: error: {error}", file=sys.stderr)
             return 3
         return 0
 
     parser: argparse.ArgumentParser = commands.add_parser(
-        name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
     )
     parser.set_defaults(run=run)
     return parser

@@ -55,5 +55,5 @@ def dispatch_batch(batch: Batch) -> None:
         if prove is not None and result.dispatch_mw is not None and (left is None or left > 0):
             proof = solver.solve(loads, result, settings=SolverSettings(gap=prove, time_limit=left))
             result = replace(proof, seconds=result.seconds + proof.seconds)
-        lines.append(json.dumps(result_record(solver.problem, result, name), default=str) + "\n")
+        lines.append(json.dumps(result_record(solver.problem, result, name)) + "\n")
     write_text(batch.output, "".join(lines))

@@ -80,7 +80,7 @@ def test_splits_are_seeded_and_leave_out_what_has_no_label():
 
 
 def test_infeasible_instances_are_kept_and_counted(tiny_params, tmp_path):
-    params = changed(tiny_params, dataset={"start": 0.5, "end": 1.5, "instances": 8})
+    params = changed(tiny_params, dataset={"start": 0.52, "end": 1.57, "instances": 8})
     dataset, _ = build(params, tmp_path)
     assert dataset.counts["infeasible"] == 5 and sum(dataset.counts.values()) == 8
     assert dataset.index["split"].to_pylist()[3:] == ["none"] * 5

@@ -1,0 +1,119 @@
+"""A real project under DVC, from `scopf init` on. The tests share it, and build on each other."""
+
+import json
+import re
+import subprocess
+
+import psutil
+import pytest
+
+from flows.dataset import dataset_flow
+from tasks.dataset import open_dataset
+from tasks.params import render_params
+from tasks.workspace import Workspace
+from tests.projects import all_gone, changed, wait_until, without_servers
+
+
+def run(project, *command, **options):
+    return subprocess.run(command, cwd=project.root, capture_output=True, text=True, **options)
+
+
+def repro(project):
+    """The stages that `dvc repro` ran, and what they said."""
+    done = run(project, "dvc", "repro")
+    assert done.returncode == 0, done.stdout + done.stderr
+    return re.findall(r"Running stage '(\w+)'", done.stdout), done.stderr
+
+
+def configure(project, params):
+    (project.root / "params.yaml").write_text(render_params(params))
+
+
+@pytest.fixture(scope="module")
+def params(tiny_params):
+    return changed(
+        tiny_params,
+        dataset={"instances": 120, "shard_size": 4},
+        train={"models": ["ccga"], "rounds": 1},
+        execution={"workers": 1},
+    )
+
+
+@pytest.fixture(scope="module")
+def project(params, tmp_path_factory):
+    project = Workspace(tmp_path_factory.mktemp("project"))
+    run(project, "scopf", "init", ".", "--preset", "tiny", check=True)
+    configure(project, params)
+    return project
+
+
+@pytest.fixture(scope="module")
+def killed(project):
+    """Kill `dvc repro` while it labels. Gives the shards it had finished, and all it started."""
+    with subprocess.Popen(["dvc", "repro"], cwd=project.root, env=without_servers()) as dvc:
+
+        def shards():
+            assert dvc.poll() is None
+            return sorted(project.state.glob("work/dataset-*/dataset/shards/0*.parquet"))
+
+        wait_until(lambda: len(shards()) >= 2)
+        started = psutil.Process(dvc.pid).children(recursive=True)
+        finished = {path: path.stat().st_mtime_ns for path in shards()}
+        dvc.kill()
+        for process in started:
+            if process.cmdline()[-2:] == ["run", "dataset"]:
+                process.kill()
+    return finished, started
+
+
+@pytest.fixture(scope="module")
+def resumed(project, killed, prefect_api):
+    assert not project.dataset.exists()
+    return repro(project)
+
+
+def test_no_server_or_worker_outlives_kill_9(killed):
+    assert len(killed[1]) >= 4  # scopf, the supervisor, Prefect and a worker
+    wait_until(lambda: all_gone(killed[1]), 60)
+
+
+def test_the_same_command_resumes_to_an_undisturbed_runs_data(
+    project, params, killed, resumed, tmp_path
+):
+    stages, said = resumed
+    assert stages == ["dataset", "train", "evaluate"]
+    assert 2 <= int(re.search(r"(\d+) of 30 shards already done", said)[1]) < 30
+    assert {path: path.stat().st_mtime_ns for path in killed[0]} == killed[0]
+    undisturbed = Workspace(tmp_path)
+    dataset_flow(changed(params, execution={"workers": 2}), undisturbed)
+    ours, theirs = open_dataset(project.dataset), open_dataset(undisturbed.dataset)
+    assert ours.fingerprint == theirs.fingerprint
+
+
+def test_dvc_finds_the_metrics_and_the_plots(project, resumed):
+    metrics = json.loads(run(project, "dvc", "metrics", "show", "--json").stdout)[""]["data"]
+    assert metrics["data/dataset/metrics.json"]["data"]["instances"] == 120
+    assert metrics["data/reports/metrics.json"]["data"]
+    plots = re.findall(r"data/reports/\S+\.png", (project.root / "dvc.yaml").read_text())
+    assert len(plots) >= 2 and all((project.root / plot).is_file() for plot in plots)
+
+
+def test_only_what_a_change_touches_runs_again(project, params, resumed):
+    assert repro(project)[0] == []
+    configure(project, changed(params, train={"steps": 30}, execution={"retries": 1}))
+    assert repro(project)[0] == ["train", "evaluate"]
+
+
+@pytest.mark.parametrize(
+    ("text", "code", "message"),
+    [
+        ("train: {stpes: 1}", 2, "train.stpes: unknown key"),
+        ("grid: {case: nowhere.m}", 2, "nowhere.m"),
+        ("grid: {case: case118_ieee}\ndataset: {start: 1.3}", 3, "nothing was labelled"),
+    ],
+)
+def test_a_failure_is_a_message_and_an_exit_code(prefect_api, tmp_path, text, code, message):
+    (tmp_path / "params.yaml").write_text(text)
+    done = run(Workspace(tmp_path), "scopf", "run", "dataset")
+    assert done.returncode == code
+    assert message in done.stderr and "Traceback" not in done.stderr
