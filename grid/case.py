@@ -1,6 +1,6 @@
 """A grid as its case file describes it, reduced to what is in service."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -42,6 +42,9 @@ class Case:
     shift_deg: Floats
     ratings_mw: Floats  # (branches, 3): rateA, rateB, rateC; inf where the file has 0
     angle_limits_deg: Floats  # (branches, 2): lowest and highest; -inf and inf where there is none
+
+    # Buses of the file that are left out, so that a loads table may still name them.
+    dead_bus_ids: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
     @property
     def buses(self) -> int:

@@ -17,8 +17,7 @@ from solvers.settings import SolverSettings
 from solvers.solver import Solver
 
 _LISTED = 5
-_TRIAL = SolverSettings(time_limit=10, node_limit=0)
-_SEARCH_SECONDS = 20  # for each kind of remedy
+_SECONDS = 30
 _GAMMAS = (0.02, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
 
 
@@ -55,14 +54,17 @@ class Diagnosis:
 
 
 def diagnose(solver: Solver, loads_mw: Floats) -> Diagnosis:
-    """Explain loads for which the solver has proven that nothing is secure."""
-    problem = solver.problem
+    """Explain loads for which the solver has proven that nothing is secure.
+
+    It takes at most about the solver's time limit, or half a minute where there is none.
+    """
+    problem, seconds = solver.problem, (solver.settings.time_limit or _SECONDS) / 3
     reasons = _capacity(problem, loads_mw) or _response(problem, loads_mw)
     lines_to_blame = not reasons
     return Diagnosis(
-        reasons=tuple(reasons or _overloads(problem, loads_mw)),
-        feasible_scale=_scale_that_works(solver, loads_mw),
-        feasible_gamma=_gamma_that_works(problem, loads_mw),
+        reasons=tuple(reasons or _overloads(problem, loads_mw, seconds)),
+        feasible_scale=_scale_that_works(solver, loads_mw, seconds),
+        feasible_gamma=_gamma_that_works(problem, loads_mw, seconds),
         soft_limits_help=lines_to_blame,
     )
 
@@ -80,8 +82,8 @@ def feasible_edge(solver: Solver, base_loads_mw: Floats, start_scale: float) -> 
     return good
 
 
-def _works(solver: Solver, loads_mw: Floats) -> bool:
-    result = solver.recover(loads_mw, None, settings=_TRIAL)
+def _works(solver: Solver, loads_mw: Floats, seconds: float = _SECONDS) -> bool:
+    result = solver.recover(loads_mw, None, settings=SolverSettings(time_limit=seconds))
     # Under soft limits an overload is a price, not a failure.
     return result.dispatch_mw is not None
 
@@ -129,10 +131,12 @@ def _response(problem: Problem, loads_mw: Floats) -> list[str]:
     )
 
 
-def _overloads(problem: Problem, loads_mw: Floats) -> list[str]:
+def _overloads(problem: Problem, loads_mw: Floats, seconds: float) -> list[str]:
     """Pay for overloads and nothing else. What is left overloaded is the cause."""
     soft = replace(_without_costs(problem), overload_penalty=1.0)
-    verdict = Solver(soft, _TRIAL).solve(loads_mw).verdict
+    verdict = (
+        Solver(soft, SolverSettings(time_limit=seconds, node_limit=50)).solve(loads_mw).verdict
+    )
     if verdict is None:
         return ["the line limits cannot all be met, and time ran out in finding which"]
     if verdict.secure:
@@ -152,36 +156,39 @@ def _shortlist(items: list[str], heading: str, noun: str) -> list[str]:
     return [heading, *items[:_LISTED], *more]
 
 
-def _first(values: Iterable[float], works: Callable[[float], bool]) -> float | None:
-    deadline = time.monotonic() + _SEARCH_SECONDS
+def _first(
+    values: Iterable[float], works: Callable[[float, float], bool], deadline: float
+) -> float | None:
+    """The first value that works before the deadline. No one trial may take all the time."""
     for value in values:
-        if time.monotonic() > deadline:
-            break
-        if works(value):
+        left = deadline - time.monotonic()
+        if left > 0 and works(value, left / 2):
             return value
     return None
 
 
-def _scale_that_works(solver: Solver, loads_mw: Floats) -> float | None:
+def _scale_that_works(solver: Solver, loads_mw: Floats, seconds: float) -> float | None:
     """The whole percentage nearest to 100 that works. Too little load can be the fault as well."""
+    deadline = time.monotonic() + seconds
 
-    def works(percent: float) -> bool:
-        return _works(solver, loads_mw * percent / 100)
+    def works(percent: float, left: float) -> bool:
+        return _works(solver, loads_mw * percent / 100, left)
 
-    coarse = _first(
-        sorted([*range(5, 100, 5), *range(105, 205, 5)], key=lambda p: abs(p - 100)), works
-    )
+    steps = [100 + sign * step for step in range(5, 100, 5) for sign in (-1, 1)]
+    coarse = _first(steps, works, deadline)
     if coarse is None:
         return None
     step = math.copysign(1, 100 - coarse)
-    return (_first([coarse + step * k for k in (4, 3, 2, 1)], works) or coarse) / 100
+    return (_first([coarse + step * k for k in (4, 3, 2, 1)], works, deadline) or coarse) / 100
 
 
-def _gamma_that_works(problem: Problem, loads_mw: Floats) -> float | None:
+def _gamma_that_works(problem: Problem, loads_mw: Floats, seconds: float) -> float | None:
     if not len(problem.gen_outages) or np.isinf(problem.case.pmax_mw).any():
         return None
 
-    def works(gamma: float) -> bool:
-        return _works(Solver(replace(problem, gamma=np.full_like(problem.gamma, gamma))), loads_mw)
+    def works(gamma: float, left: float) -> bool:
+        changed = replace(problem, gamma=np.full_like(problem.gamma, gamma))
+        return _works(Solver(changed), loads_mw, left)
 
-    return _first([gamma for gamma in _GAMMAS if gamma > problem.gamma.min()], works)
+    larger = [gamma for gamma in _GAMMAS if gamma > problem.gamma.min()]
+    return _first(larger, works, time.monotonic() + seconds)
