@@ -81,6 +81,7 @@ def _require_tables(path: Path, tables: dict[str, RawTable]) -> None:
         raise InputError(
             f"{path}: generator costs are missing: the case has no gencost table, "
             "so there is nothing to minimise"
+            + ("; pandapower exports one with to_mpc(..., mode='opf')" * (path.suffix == ".mat"))
         )
     capacity.require_within(path, "buses", len(tables["bus"]), capacity.BUSES)
     capacity.require_within(path, "generators", len(tables["gen"]), capacity.UNITS)

@@ -8,8 +8,8 @@ from grid.tables.table import Expected
 SAMPLE_ROWS = 40
 """The header must be among this many rows, empty ones aside."""
 
-_NUMBER = re.compile(r"[-+]?[0-9.,]+")
-_UNIT = re.compile(r"[(\[]?mw[)\]]?", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?[0-9.,]+(?:[eE][-+]?[0-9]+)?")
+_UNIT = re.compile(r"[(\[]?(?:mw|-)[)\]]?", re.IGNORECASE)
 
 
 def find_header(rows: Sequence[Sequence[str]], expected: Expected) -> tuple[int, int] | None:
@@ -26,7 +26,9 @@ def find_header(rows: Sequence[Sequence[str]], expected: Expected) -> tuple[int,
             _is_title(rows[above], widths[above], widths[place]) for above in range(place)
         ):
             continue
-        if 2 * widths[place] > max(widths[place : place + 3]):
+        # A short row such as 'Week,12' above wider ones is a title too.
+        widest = max(widths[place : place + 3])
+        if widths[place] == widest or widths[place] > max(2, widest / 2):
             return place, len(known)
         fallback = fallback or (place, len(known))
     return fallback
@@ -47,4 +49,5 @@ def filled_width(row: Sequence[object]) -> int:
 
 def is_unit_row(row: Sequence[object]) -> bool:
     """Whether the row under a header only says MW."""
-    return any(row[1:]) and all(not cell or _UNIT.fullmatch(str(cell)) for cell in row[1:])
+    cells = [str(cell).lower() for cell in row[1:] if cell not in (None, "")]
+    return all(map(_UNIT.fullmatch, cells)) and any("mw" in cell for cell in cells)

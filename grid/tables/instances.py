@@ -135,9 +135,10 @@ def _long(table: Table, kind: Kind, key: int, value: int, unit: str) -> Instance
     shape = (max(len(places), 1), len(numbers))
     cells = shape[0] * shape[1]
     capacity.require_within(table.source, "instances times elements", cells, capacity.TABLE_CELLS)
-    rows, order = np.full(shape, -1), np.arange(len(table))
-    rows[instance[::-1], element[::-1]] = order[::-1]
-    if (repeated := rows[instance, element] != order).any():
+    rows = np.full(shape, -1)
+    filled, firsts = np.unique(instance * len(numbers) + element, return_index=True)
+    rows.flat[filled] = firsts
+    if (repeated := rows[instance, element] != np.arange(len(table))).any():
         row = int(repeated.argmax())
         first = f"{table.row_word} {table.rows[rows[instance[row], element[row]]]}"
         raise table.fault(f"{NOUNS[kind]} {given[row]} is repeated: it is also on {first}", row)
@@ -158,7 +159,7 @@ def _ids(
         and not all(map(is_blank, table.columns[column]))
     }
     for column, name in spare.items():
-        if _MISSPELT.fullmatch(name):
+        if name.isascii() and _MISSPELT.fullmatch(name):
             raise table.fault("not a name such as 12, bus_12 or gen_3", column=column)
     index = [column for column, name in spare.items() if _INDEX.fullmatch(name)]
     for column in index:

@@ -21,6 +21,7 @@ NOUNS: dict[Kind, str] = {"bus": "bus", "gen": "generator", "branch": "branch"}
 _LABEL = re.compile(
     rf"({'|'.join(KINDS)})?[ _#-]*+([0-9]{{1,16}})(?:\.0+)?(?:[ _]*+[(\[]?mw[)\]]?)?"
 )
+_EXPONENT = re.compile(r"[0-9](?:\.[0-9]+)?e\+0[0-9]")
 _KEY = re.compile(rf"({'|'.join(KINDS)})(?:e?s|_?(?:i|id|no|nr|num|number|row))?")
 
 
@@ -32,6 +33,8 @@ def word(name: str) -> str:
 def label(text: str) -> tuple[Kind | None, int] | None:
     """'Bus 12' as ('bus', 12), and '12' as (None, 12)."""
     text = unicodedata.normalize("NFKC", text).lower().strip("\u200b\ufeff' ")
+    if _EXPONENT.fullmatch(text) and float(text).is_integer():  # as numpy.savetxt writes it
+        return None, int(float(text))
     match = _LABEL.fullmatch(text)
     if not match or not text[0].isalnum():
         return None

@@ -15,6 +15,7 @@ from grid.wording import quoted
 _LARGEST = 1e12
 _SPACERS = " '’\u00a0\u2009\u202f"  # what groups thousands, whatever the decimal mark
 _WITHOUT_GROUPS = str.maketrans("", "", _SPACERS)
+_TO_ASCII = str.maketrans("−０１２３４５６７８９．，－", "-0123456789.,-")
 _NOT_A_NUMBER = frozenset({"nan", "na", "n/a", "#n/a", "null", "none"})
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NUMBER = {
@@ -90,7 +91,7 @@ def _decimal_mark(table: Table, columns: Sequence[int], unit: str) -> str | None
 def _bare(text: str, unit: str) -> str:
     if text[-len(unit) :].upper() == unit:
         text = text[: -len(unit)].rstrip()
-    return text.replace("−", "-")
+    return text if text.isascii() else text.translate(_TO_ASCII)
 
 
 def _number(cell: object, mark: str | None, unit: str) -> float:
