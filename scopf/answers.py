@@ -1,7 +1,7 @@
 """One instance's result together with its reasons: angle breaches, prices and a diagnosis."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,13 +9,10 @@ from grid.arrays import Floats
 from grid.errors import notify
 from grid.wording import counted
 from scopf.handles import Case
+from solvers.diagnosis import Diagnosis, diagnose
+from solvers.prices import Prices, price
 from solvers.records import Record, outage_record, result_record
 from solvers.result import Result
-from solvers.settings import SolverSettings
-
-if TYPE_CHECKING:
-    from solvers.diagnosis import Diagnosis
-    from solvers.prices import Prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +23,8 @@ class Answer:
     loads_mw: Floats
     result: Result
     id: Any = None
-    prices: "Prices | None" = None
-    diagnosis: "Diagnosis | None" = None
+    prices: Prices | None = None
+    diagnosis: Diagnosis | None = None
 
     def record(self) -> Record:
         """The `--json` object."""
@@ -61,6 +58,7 @@ class Answer:
         return {
             "text": self.diagnosis.text,
             "reasons": list(self.diagnosis.reasons),
+            "remedies": list(self.diagnosis.remedies),
             "feasible_scale": self.diagnosis.feasible_scale,
             "feasible_gamma": self.diagnosis.feasible_gamma,
         }
@@ -90,18 +88,12 @@ class Answer:
         }
 
 
-def with_reasons(
-    answer: Answer, settings: SolverSettings, *, prices: bool, explain: bool
-) -> Answer:
+def with_reasons(answer: Answer, *, prices: bool, explain: bool) -> Answer:
     """Add the prices of a dispatch, or the diagnosis of an infeasible instance."""
     solver, result = answer.case._solver, answer.result
     if prices and result.dispatch_mw is not None:
-        from solvers.prices import price
-
         return replace(answer, prices=price(solver, answer.loads_mw, result))
     if explain and result.status == "infeasible":
-        from solvers.diagnosis import diagnose
-
         return replace(answer, diagnosis=diagnose(solver, answer.loads_mw))
     return answer
 

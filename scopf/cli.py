@@ -49,7 +49,7 @@ def _run(args: argparse.Namespace) -> int:
             else:
                 show_other(message, category, *place, **more)
 
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show
         warnings.simplefilter("default", InputWarning)
         try:
             return int(args.run(args))
@@ -175,10 +175,14 @@ def _case_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _rating(text: str) -> str | float:
+    if text.lower() in ("ratea", "rateb", "ratec"):
+        return f"rate{text[-1].upper()}"
     try:
         return float(text)
     except ValueError:
-        return {f"rate{end}".lower(): f"rate{end}" for end in "ABC"}.get(text.lower(), text)
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not rateA, rateB, rateC or a number"
+        ) from None
 
 
 def _load_options(parser: argparse.ArgumentParser) -> None:
@@ -203,4 +207,5 @@ def _output_options(parser: argparse.ArgumentParser) -> Any:
 def _reason_options(group: Any) -> None:
     add = group.add_argument
     add("--prices", action="store_true", help="add nodal prices and the limits that bind")
+    add("--no-explain", action="store_true", help="do not work out why an instance is infeasible")
     add("--report", metavar="FILE", type=Path, help="write one self-contained HTML page")

@@ -1,6 +1,8 @@
 """Results as JSON, one object a line, and the dispatches in such a file."""
 
 import json
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -24,9 +26,7 @@ def read_json_lines(path: Path, case: Case) -> DispatchTable:
     """The dispatches that `--json` printed. Updates that `--stream` adds are passed over."""
     text = decode(path, capacity.read_bytes(path, capacity.TABLE_BYTES))[0]
     ids, dispatches = [], []
-    for number, line in enumerate(physical_lines(text), 1):
-        if not line.strip():
-            continue
+    for place, line in _objects(text):
         try:
             record = json.loads(line)
             given = record["dispatch_mw"]
@@ -37,10 +37,10 @@ def read_json_lines(path: Path, case: Case) -> DispatchTable:
             else:
                 dispatches.append(dispatch_array(case, given))
         except InputError as error:
-            raise InputError(f"{path}, line {number}: {error}") from error
+            raise InputError(f"{path}, {place}: {error}") from error
         except (ValueError, KeyError, TypeError, RecursionError) as error:
             raise InputError(
-                f"{path}, line {number}: expected a JSON object with dispatch_mw on each line, "
+                f"{path}, {place}: expected a JSON object with dispatch_mw on each line, "
                 "as --json prints"
             ) from error
         ids.append(record.get("id"))
@@ -50,3 +50,15 @@ def read_json_lines(path: Path, case: Case) -> DispatchTable:
     if None in ids:
         return DispatchTable(None, None, np.array(dispatches))
     return DispatchTable(ids, "id", np.array(dispatches))
+
+
+def _objects(text: str) -> Iterator[tuple[str, str]]:
+    """Each object's place and text: one a line, or as a JSON tool has since rearranged them."""
+    whole = None
+    with suppress(ValueError, RecursionError):
+        whole = json.loads(text)
+    if whole is None:
+        lines = enumerate(physical_lines(text), 1)
+        return ((f"line {number}", line) for number, line in lines if line.strip())
+    items = enumerate(whole if isinstance(whole, list) else [whole], 1)
+    return ((f"object {number}", json.dumps(item)) for number, item in items)

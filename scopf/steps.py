@@ -25,7 +25,9 @@ def settings_from(kind: type[S], values: Mapping[str, Any], name: Callable[[str]
     except ValidationError as error:
         first = error.errors()[0]
         causes = (item["msg"] for item in error.errors() if item["loc"][0] == first["loc"][0])
-        wanted = ", or ".join(cause.removeprefix("Input should be ") for cause in causes)
+        wanted = ", or ".join(
+            cause.removeprefix("Input should be ").partition(", unable")[0] for cause in causes
+        )
         raise InputError(
             f"{name(str(first['loc'][0]))} must be {wanted}, not {first['input']!r}"
         ) from None
