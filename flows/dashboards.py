@@ -61,8 +61,9 @@ def _start_mlflow(stack: ExitStack, workspace: Workspace, port: int) -> Server:
     command += ["--artifacts-destination", str(workspace.state / "mlflow-artifacts")]
     env = {
         "MLFLOW_BACKEND_STORE_URI": services.tracking_uri(workspace),
-        # Its job runner is for language models, and would start a dozen idle processes.
+        # Both are for language models: one starts idle processes, and the other can call out.
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+        "MLFLOW_ENABLE_AI_GATEWAY": "false",
     }
     return stack.enter_context(services.supervised(workspace, "mlflow", command, env))
 

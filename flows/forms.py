@@ -14,7 +14,7 @@ from prefect.runtime import flow_run
 from flows.dataset import dataset_flow
 from flows.dispatch import dispatch_flow
 from flows.evaluate import evaluate_flow
-from flows.reporting import publish_result, say
+from flows.reporting import publish_result, say, say_notices
 from flows.train import train_flow
 from grid.atomic import write_text
 from grid.errors import InputError
@@ -113,6 +113,7 @@ def _new_run(params: Params, source: str = "", *needed: str) -> Workspace:
     for part in needed:
         workspace.publish(workspace.root / source / part, folder / part)
     write_text(folder / "params.yaml", render_params(params, params.model_fields_set))
+    say_notices()
     say(f"Writing to {workspace.output}")
     publish_result("folder", f"This run's files are in `{workspace.output}`.")
     return workspace

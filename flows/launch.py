@@ -23,7 +23,7 @@ def run_stage(root: Path, stage: str) -> Workspace:
     with (
         workspace.watching_the_disk(),
         workspace.lock("outputs", f"{workspace.output}/"),
-        prefect_server(workspace),
+        prefect_server(workspace, meanwhile=lambda: import_module(f"flows.{stage}")),
     ):
         require_prefect()
         try:

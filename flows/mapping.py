@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
-from prefect import Task, task
+from prefect import Task
 from prefect.cache_policies import NO_CACHE
 from prefect.futures import as_completed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
@@ -66,7 +66,7 @@ def _as_task(name: str, call: Callable[[Any], R]) -> Task[..., R]:
     def run(job: Any, number: int) -> R:
         return call(job)
 
-    return task(
+    return Task(
         run,
         name=name,
         task_run_name=name + " {number}",
@@ -85,7 +85,8 @@ def _runner(
         # The tasks wait in threads while plain processes solve. Those start in a fraction of the
         # time and memory of Prefect's own process pool, which imports Prefect in each.
         workers = Workers(count)
-        with ThreadPoolTaskRunner(max_workers=count) as threads:
+        threads: TaskRunner[Any] = ThreadPoolTaskRunner(max_workers=count)
+        with threads:
             try:
                 yield threads, workers.call
             finally:

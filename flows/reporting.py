@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from datetime import timedelta
 from typing import Any, cast
 from uuid import UUID
@@ -13,6 +14,8 @@ from prefect.artifacts import (
     update_progress_artifact,
 )
 
+from grid.errors import InputWarning
+
 _SECONDS_BETWEEN_UPDATES = 5
 
 
@@ -22,10 +25,24 @@ def say(message: str) -> None:
     get_run_logger().info("%s", message)
 
 
+def say_notices() -> None:
+    """From now on, put notices about the input in the run's log: a UI run has no terminal."""
+    show_other, logger = warnings.showwarning, get_run_logger()
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, InputWarning):
+            logger.warning("%s", message)
+        else:
+            show_other(message, category, *place, **more)
+
+    warnings.showwarning = cast(Any, show)
+
+
 def publish_result(key: str, markdown: str, mlflow_url: str | None = None) -> None:
     """Show a result on the flow run's Artifacts tab. `key` is lower case, with dashes."""
+    about = "Results, with a link to MLflow" if mlflow_url else markdown
     link = f"[Open this run in MLflow]({mlflow_url})\n\n" if mlflow_url else ""
-    create_markdown_artifact(link + markdown, key=key)
+    create_markdown_artifact(link + markdown, key=key, description=about)
 
 
 class Progress:
@@ -35,7 +52,9 @@ class Progress:
         self.name, self.total, self.unit = name, total, unit
         self.done = 0
         self._started = self._shown = time.monotonic()
-        self._bar: UUID = cast(Any, create_progress_artifact(0.0, description=name))
+        self._bar: UUID = cast(
+            Any, create_progress_artifact(0.0, description=f"{name}: {total} {unit}")
+        )
 
     def advance(self, steps: int = 1) -> None:
         self.done += steps

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 import urllib.request
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -102,11 +102,14 @@ def supervised(
 
 
 @contextmanager
-def prefect_server(workspace: Workspace, ui_port: int | None = None) -> Iterator[str]:
+def prefect_server(
+    workspace: Workspace, ui_port: int | None = None, meanwhile: Callable[[], object] = tuple
+) -> Iterator[str]:
     """Point this process at a Prefect server, and yield its address. Import Prefect afterwards.
 
     That is the user's server if PREFECT_API_URL is set. Otherwise it is a new one on the project's
     database, with a UI if a port is given. Each run has its own, so none depends on another.
+    `meanwhile` is called while a new server starts, which takes about as long as our imports.
     """
     if url := os.environ.get("PREFECT_API_URL", "").rstrip("/"):
         yield os.environ.get("PREFECT_UI_URL") or url.removesuffix("/api")
@@ -127,6 +130,7 @@ def prefect_server(workspace: Workspace, ui_port: int | None = None) -> Iterator
     starting.acquire()
     try:
         with supervised(workspace, "prefect", command, env) as server:
+            meanwhile()
             server.wait_for(f"{address}/api/health")
             starting.release()
             yield address

@@ -109,7 +109,8 @@ def start_run(
     title = f"{problem.case.name} {name}"
     with mlflow.start_run(experiment_id=experiment, run_name=title, tags=tags) as active:
         run_id = active.info.run_id
-        url = f"{mlflow_address(workspace)}/#/experiments/{experiment}/runs/{run_id}"
+        page = f"experiments/{experiment}/runs/{run_id}?workflowType=machine_learning"
+        url = f"{mlflow_address(workspace)}/#/{page}"
         run = Run(run_id, uri, url, MlflowClient(uri))
         mlflow.log_params(
             {

@@ -19,12 +19,12 @@ def without_servers():
     return {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
 
 
-def wait_until(condition, seconds=300):
+def wait_until(condition, seconds=300, pause=0.02):
     """Poll until `condition()` is true. The limit only keeps a broken test from hanging."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.02)
+        time.sleep(pause)
     return found
 
 

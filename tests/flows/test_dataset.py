@@ -33,7 +33,7 @@ def test_the_run_has_lineage_and_prefect_links_to_it(labelled, prefect_api):
     found = httpx.post(f"{prefect_api}/artifacts/filter", json=mine).json()
     artifacts = {artifact["type"]: artifact["data"] for artifact in found}
     assert artifacts["progress"] == 100
-    assert f"/runs/{run.info.run_id})" in artifacts["markdown"]
+    assert f"/runs/{run.info.run_id}" in artifacts["markdown"]
 
 
 def test_only_damaged_shards_are_solved_again_and_a_new_split_solves_none(workspace, tiny_params):

@@ -1,0 +1,211 @@
+"""`scopf ui` as a person uses it, in a browser. The tests share one, and build on each other.
+
+Set SCOPF_SCREENSHOTS to a folder, such as docs/images, to save the manual's screenshots there.
+"""
+
+import json
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+from pathlib import Path
+from types import SimpleNamespace
+
+import httpx
+import mlflow
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from grid.checker import Checker
+from grid.errors import InputError, InputWarning
+from tasks.dataset import open_dataset
+from tasks.params import render_params
+from tasks.services import mlflow_database
+from tasks.workspace import Workspace
+from tests.projects import all_gone, changed, wait_until, without_servers
+
+QUIET_BROWSER = [
+    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update"),
+]
+PATIENCE_MS = 120_000
+
+
+@pytest.fixture(scope="module")
+def ui(tiny_params, tmp_path_factory):
+    root = tmp_path_factory.mktemp("ui") / "demo"
+    (root / "data").mkdir(parents=True)
+    params = changed(tiny_params, train={"models": ["ccga"], "rounds": 1})
+    (root / "params.yaml").write_text(render_params(params))
+    command = ["scopf", "ui", "--prefect-port", "0", "--mlflow-port", "0"]
+    with subprocess.Popen(
+        command, cwd=root, env=without_servers(), stdout=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            said = "".join(process.stdout.readline() for _ in range(4))
+            prefect, tracking = re.findall(r"http://\S+", said)
+            yield SimpleNamespace(root=root, process=process, prefect=prefect, mlflow=tracking)
+        finally:
+            process.terminate()
+
+
+@pytest.fixture(scope="module")
+def page():
+    """A page that can reach nothing but loopback, and records any attempt to."""
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        pytest.skip("needs chromium on PATH; .ci/run installs it")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET_BROWSER)
+        page = browser.new_page(viewport={"width": 1280, "height": 720})
+        page.set_default_timeout(PATIENCE_MS)
+        expect.set_options(timeout=PATIENCE_MS)
+        page.outside = []
+        page.route(
+            lambda url: not url.startswith("http://127.0.0.1:"),
+            lambda route: (page.outside.append(route.request.url), route.abort()),
+        )
+        yield page
+        browser.close()
+
+
+def screenshot(page, name):
+    if folder := os.environ.get("SCOPF_SCREENSHOTS"):
+        page.wait_for_timeout(1500)  # for animations to end
+        page.screenshot(path=Path(folder) / name)
+
+
+def final_state(ui, run_id):
+    def state():
+        state = httpx.get(f"{ui.prefect}/api/flow_runs/{run_id}", timeout=60).json()["state"]
+        return state["type"] in ("COMPLETED", "FAILED", "CRASHED") and state
+
+    return wait_until(state, 600, pause=1)
+
+
+def submit(ui, flow, **parameters):
+    """Ask for a run as the form does."""
+    deployment = httpx.get(f"{ui.prefect}/api/deployments/name/{flow}/demo").json()["id"]
+    url = f"{ui.prefect}/api/deployments/{deployment}/create_flow_run"
+    return (
+        httpx.post(url, json={"parameters": parameters}, timeout=60).raise_for_status().json()["id"]
+    )
+
+
+@pytest.fixture(scope="module")
+def pipeline(ui, page):
+    """Run the pipeline from its form, with one field changed. Gives the run's workspace."""
+    page.goto(ui.prefect)
+    page.get_by_role("link", name="Deployments").first.click()
+    page.get_by_role("row", name="demo pipeline").get_by_role("link", name="demo").click()
+    page.get_by_role("button", name="Run", exact=True).click()
+    page.get_by_role("menuitem", name="Custom run").click()
+    expect(page.get_by_text("Half-width of uniform noise on each bus.")).to_be_visible()
+    page.get_by_role("spinbutton", name="Instances").first.fill("20")
+    page.get_by_role("button", name="Submit").click()
+    page.get_by_role("link", name="View run").click()
+    page.wait_for_url(re.compile("flow-run"))
+    state = final_state(ui, re.search(r"flow-run/([\w-]+)", page.url)[1])
+    assert state["type"] == "COMPLETED", (ui.root / ".scopf/logs/runs.log").read_text()
+    (folder,) = (ui.root / "runs").iterdir()
+    return Workspace(ui.root, f"runs/{folder.name}")
+
+
+def test_a_run_from_the_form_leads_to_its_tables_in_mlflow(ui, page, pipeline):
+    assert open_dataset(pipeline.dataset).index.num_rows == 20
+    assert (pipeline.reports / "report.md").is_file()
+    assert list((ui.root / "data").iterdir()) == []
+
+    page.reload()
+    page.get_by_role("tab", name="Artifacts").click()
+    expect(page.get_by_role("link", name="PROGRESS").first).to_be_visible()
+    screenshot(page, "prefect.png")
+    page.get_by_role("link", name=re.compile("MARKDOWN eval")).click()
+    expect(page.get_by_role("table").first).to_contain_text("descent")
+    link = page.get_by_role("link", name="Open this run in MLflow").get_attribute("href")
+    assert link.startswith(ui.mlflow)
+
+    page.goto(link)
+    page.get_by_role("tab", name="Artifacts").click()
+    page.get_by_text("tables", exact=True).click()
+    page.get_by_text("cost.json").click()
+    expect(page.get_by_role("cell", name="descent").first).to_be_visible()
+    for close in page.get_by_role("button", name="Close", exact=True).all():
+        close.click()
+    screenshot(page, "mlflow.png")
+    assert page.outside == []
+
+
+def test_the_registered_model_returns_secure_dispatches(pipeline):
+    mlflow.set_tracking_uri(mlflow_database(pipeline))
+    model = mlflow.pyfunc.load_model("models:/case118_ieee-ccga/latest")
+    problem = open_dataset(pipeline.dataset).problem
+    loads = np.outer([0.83, 0.7, 1.5], problem.case.load_mw)
+    table = pd.DataFrame(loads, columns=problem.case.bus_ids).iloc[:, ::-1]
+    with pytest.warns(InputWarning, match="outside the training range"):
+        answers = model.predict(table)
+    assert set(answers["status"][:2]) <= {"optimal", "secure"}
+    assert answers["status"][2] == "infeasible"
+    dispatch = answers.filter(like="gen_").to_numpy()
+    assert all(Checker(problem).check(loads[row], dispatch[row]).secure for row in (0, 1))
+    assert np.isnan(dispatch[2]).all()
+    with pytest.raises(InputError, match="another grid's"):
+        model.predict(np.ones((1, 5)))
+
+
+def test_runs_side_by_side_keep_to_their_own_folders(ui, pipeline):
+    case = open_dataset(pipeline.dataset).problem.case
+    loads = pd.DataFrame(np.outer([0.82, 0.83], case.load_mw), ["noon", "dusk"], case.bus_ids)
+    loads.to_csv(ui.root / "loads.csv", index_label="id")
+    files = [path for path in (ui.root / pipeline.output).rglob("*") if path.is_file()]
+    before = [path.stat().st_mtime_ns for path in files]
+
+    asked = {"model": f"{pipeline.output}/model", "loads": "loads.csv", "prove": 0.0025}
+    runs = [submit(ui, "dispatch", dispatch=asked), submit(ui, "evaluate", source=pipeline.output)]
+    assert [final_state(ui, run)["type"] for run in runs] == ["COMPLETED"] * 2
+
+    (lines,) = ui.root.glob("runs/*-dispatch-*/dispatch.jsonl")
+    records = [json.loads(line) for line in lines.read_text().splitlines()]
+    assert [(r["id"], r["status"]) for r in records] == [("noon", "optimal"), ("dusk", "optimal")]
+    assert len(list(ui.root.glob("runs/*/reports/report.md"))) == 2
+    assert [path.stat().st_mtime_ns for path in files] == before
+
+
+def test_a_run_reports_to_existing_servers(ui, tiny_params, tmp_path):
+    (tmp_path / "params.yaml").write_text(render_params(tiny_params))
+    servers = {"PREFECT_API_URL": f"{ui.prefect}/api", "MLFLOW_TRACKING_URI": ui.mlflow}
+    subprocess.run(["scopf", "run", "dataset"], cwd=tmp_path, env=os.environ | servers, check=True)
+    assert not list(tmp_path.rglob("*.db"))
+    client = mlflow.MlflowClient(ui.mlflow)
+    experiments = [experiment.experiment_id for experiment in client.search_experiments()]
+    (run,) = client.search_runs(experiments, "tags.output = 'data'")
+    assert final_state(ui, run.data.tags["prefect_flow_run"])["type"] == "COMPLETED"
+
+
+@pytest.mark.parametrize(
+    "flags", [("--prefect-port", "--mlflow-port"), ("--mlflow-port", "--prefect-port")]
+)
+def test_a_busy_port_is_named_with_the_way_out(tmp_path, flags):
+    (tmp_path / "params.yaml").touch()
+    with socket.create_server(("127.0.0.1", 0)) as busy:
+        port = str(busy.getsockname()[1])
+        command = ["scopf", "ui", flags[0], port, flags[1], "0"]
+        done = subprocess.run(
+            command, cwd=tmp_path, env=without_servers(), capture_output=True, text=True
+        )
+    assert done.returncode == 2
+    assert port in done.stderr and flags[0] in done.stderr and "Traceback" not in done.stderr
+
+
+def test_servers_listen_on_loopback_and_ctrl_c_stops_them_all(ui):
+    started = psutil.Process(ui.process.pid).children(recursive=True)
+    sockets = [s for process in started for s in process.net_connections() if s.status == "LISTEN"]
+    assert len(sockets) >= 2 and {s.laddr.ip for s in sockets} == {"127.0.0.1"}
+    ui.process.send_signal(signal.SIGINT)
+    assert ui.process.wait(120) == 0
+    wait_until(lambda: all_gone(started), 30)
