@@ -28,6 +28,13 @@ stages:
     cmd: scopf run train
     deps:
       - data/dataset
+      - flows/train.py
+      - grid
+      - models
+      - tasks/dataset.py
+      - tasks/markdown.py
+      - tasks/shards.py
+      - tasks/training.py
     params:
       - train
     outs:
@@ -40,6 +47,25 @@ stages:
       - data/dataset
       - data/models
       - data/model
+      - flows/evaluate.py
+      - grid
+      - models/job_folder.py
+      - models/predictor.py
+      - models/settings.py
+      - solvers
+      - tasks/dataset.py
+      - tasks/evaluation.py
+      - tasks/evaluation_plan.py
+      - tasks/evaluation_results.py
+      - tasks/evaluation_settings.py
+      - tasks/markdown.py
+      - tasks/report.py
+      - tasks/report_figures.py
+      - tasks/report_predictions.py
+      - tasks/report_recovery.py
+      - tasks/report_table.py
+      - tasks/shards.py
+      - tasks/training.py
     params:
       - solver
       - evaluate

@@ -24,8 +24,9 @@ solver:
   # Branch-and-bound nodes to spend on the proof once a secure dispatch is known. Unlike a time
   # limit it gives the same result on any machine. 0 keeps the LP bound.
   node_limit: null
-  # What solves the mixed-integer master.
-  backend: auto
+  # What solves the mixed-integer master: scopf's own branch and bound on a live LP, which is the
+  # fastest, or the MILP solver of SCIP or HiGHS.
+  backend: tree
 
 dataset:
   # `sweep` is the paper's; `wide` adds correlated regional factors.
@@ -100,8 +101,6 @@ evaluate:
   recovery_time_limit: 30.0
   # Instances in one resumable piece of work.
   shard_size: 10
-  # Seeds the choice of instances.
-  seed: 0
 
 execution:
   # Worker processes on this machine; null for one per core.
