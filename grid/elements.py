@@ -14,7 +14,7 @@ def positions(case: Case, kind: Kind, numbers: Ints) -> Ints:
     """Each element's position, or OUT_OF_SERVICE, or UNKNOWN."""
     known = {"bus": case.bus_ids, "gen": case.gen_rows, "branch": case.branch_rows}[kind]
     if kind == "bus":
-        in_file = np.zeros(len(numbers), dtype=bool)
+        in_file = np.isin(numbers, case.dead_bus_ids)
     else:
         in_file = (numbers >= 1) & (numbers <= _table_rows(case, kind))
     order = np.argsort(known)

@@ -63,7 +63,8 @@ def _by_bus(case: Case, items: list[tuple[Any, Any]]) -> list[Any]:
     loads, buses = dict(items), case.bus_ids.tolist()
     if len(loads) < len(items):
         raise InputError("loads_mw: a bus is given twice")
-    if unknown := loads.keys() - set(buses):
+    idle = [bus for bus in case.dead_bus_ids.tolist() if loads.get(bus) == 0]
+    if unknown := loads.keys() - {*buses, *idle}:
         names = listing(sorted(map(repr, unknown)))
         raise InputError(f"loads_mw: {case.name} has no bus {names} in service")
     if absent := [bus for bus in case.bus_ids[case.load_mw != 0].tolist() if bus not in loads]:

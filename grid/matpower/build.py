@@ -71,6 +71,7 @@ def build_case(path: Path, name: str, tables: dict[str, RawTable]) -> Case:
         shift_deg=branch.column("SHIFT", closed)[closed],
         ratings_mw=_ratings(branch, closed),
         angle_limits_deg=_angle_limits(branch)[closed],
+        dead_bus_ids=ids[~live],
     )
 
 

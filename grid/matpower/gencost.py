@@ -31,6 +31,7 @@ def read_costs(table: RawTable, in_service: Bools) -> Costs:
     )
     table.refuse(used & ((count < 0) | (count != np.floor(count))), count, "NCOST is {}")
     curves = []
+    doubts: list[InputError] = []
     for row in np.flatnonzero(used).tolist():
         needed = int(count[row]) * (2 if model[row] == 1 else 1)
         numbers = table.values[row, 4 : 4 + needed]
@@ -39,8 +40,13 @@ def read_costs(table: RawTable, in_service: Bools) -> Costs:
                 row, f"NCOST is {count[row]:g}, so {needed} finite numbers must follow"
             )
         if np.nan_to_num(table.values[row, 4 + needed :]).any():
-            notify(str(table.fault(row, f"numbers beyond NCOST = {count[row]:g} are ignored")))
-        curves.append((_piecewise if model[row] == 1 else _polynomial)(table, row, numbers))
+            doubts.append(table.fault(row, f"numbers beyond NCOST = {count[row]:g} are ignored"))
+        if model[row] == 1:
+            curves.append(_piecewise(table, row, numbers, doubts))
+        else:
+            curves.append(_polynomial(table, row, numbers))
+    if doubts:
+        notify(f"{doubts[0]}" + f" (and {len(doubts) - 1} more such notices)" * (len(doubts) > 1))
 
     slope, intercept = np.empty((2, len(curves), max(len(curve[1]) for curve in curves)))
     for unit, (_, slopes, intercepts) in enumerate(curves):
@@ -58,7 +64,7 @@ def _polynomial(table: RawTable, row: int, coefficients: Floats) -> Curve:
     return float(padded[0]), padded[1:2], padded[2:]
 
 
-def _piecewise(table: RawTable, row: int, numbers: Floats) -> Curve:
+def _piecewise(table: RawTable, row: int, numbers: Floats, doubts: list[InputError]) -> Curve:
     points = numbers.reshape(-1, 2)
     if len(points) < 2:
         raise table.fault(row, "a piecewise-linear cost needs at least two points")
@@ -73,7 +79,7 @@ def _piecewise(table: RawTable, row: int, numbers: Floats) -> Curve:
     if above.max() > _ROUNDING_OF_RANGE * np.ptp(cost) + _CENT:
         raise table.fault(row, f"the piecewise-linear cost is not convex: {where}")
     if above.max() > _CENT:
-        notify(str(table.fault(row, f"the cost is taken as convex, though {where}")))
+        doubts.append(table.fault(row, f"the cost is taken as convex, though {where}"))
     slopes = np.diff(cost[hull]) / np.diff(output[hull])
     return 0.0, slopes, cost[hull[:-1]] - slopes * output[hull[:-1]]
 

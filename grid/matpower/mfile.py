@@ -145,6 +145,7 @@ class _Reader:
         else:
             self.variables[name] = value = self.calculator.evaluate(formula)
             if len(self.lines.get(name, ())) != len(value):
+                self.calculator.spend(len(value))
                 self.lines[name] = np.full(len(value), lines[0])
 
     def _assign_part(self, name: str, subscripts: str, formula: str, line: int) -> None:
@@ -199,6 +200,7 @@ class _Reader:
                 f"{self.path}, line {row_lines[odd]}: row {odd + 1} of {name} has {width[odd]} "
                 f"numbers where other rows have {usual}"
             )
+        self.calculator.spend(cells)
         table = np.full((len(width), widest), np.nan)
         table[np.arange(widest) < width[:, None]] = numbers
         return table, np.array(row_lines, dtype=np.int64)

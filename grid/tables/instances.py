@@ -78,7 +78,7 @@ def read_instances(
     key = key_column(table, kind)
     labelled = {i: named for i, name in enumerate(table.header) if (named := label(name))}
     if key is None:
-        return _wide(table, kind, labelled, unit)
+        return _wide(table, kind, labelled, unit) if labelled else Instances(None, None, {})
     names = [word(name) for name in table.header]
     value = only_column(
         table, [i for i, name in enumerate(names) if name.removesuffix("_mw") in value_names]

@@ -49,6 +49,7 @@ SPELLINGS = {
     "full-width digits": PLAIN.replace("20.5", "２０．５"),
     "an unknown id name": PLAIN.replace("time", "Zeitpunkt"),
     "an unnamed id": PLAIN.replace("time", ""),
+    "an isolated bus": "time,2,3,9\nt1,20.5,1200,0\nt2,0,900.25,\n",
     "a pandas index": ",time,2,3\n0,t1,20.5,1200\n1,t2,0,900.25\n",
     "tabs": PLAIN.replace(",", "\t"),
     "semicolons": SEMICOLONS,
@@ -94,6 +95,7 @@ def test_ids_are_optional(case, saved, content):
 REFUSALS = [
     (PLAIN.replace(",2,", ",7,"), "column '7': bus 7 is not in triangle"),
     ("2,3,bus_2\n1,900,1\n", "column 'bus_2': bus 2 is repeated"),
+    ("2,3,9\n1,900,4\n", "line 2, column '9': bus 9 is out of service, yet has 4 MW"),
     ("2,3,3.1\n1,900,1\n", "column '3.1': not a name"),
     ("2,3,bus_l1\n1,900,1\n", "column 'bus_l1': not a name"),
     ("2,3 (kW)\n1,900\n", "not a name"),
@@ -233,6 +235,7 @@ def test_dispatches(case, saved, content):
         ("gen_1\n90\n", "no output is given for 1 generator in service in triangle: 3"),
         ("id,gen_1,gen_3\na,,\n", "line 2, column 'gen_1': the cell is empty"),
         ("gen,bus,mw\n1,1,90\n3,3,60\n", "line 3, column 'bus': generator 3 is at bus 2, not 3"),
+        (",bus,mw\n0,1,90\n", "there is no dispatch"),
         ("bus_2,bus_3\n1,900\n", "there is no dispatch"),
     ],
 )

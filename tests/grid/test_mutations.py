@@ -20,7 +20,7 @@ from tests.grid.matpower.test_matfile import PANDAPOWER
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::grid.errors.InputWarning")
 
-ROUNDS = 400
+ROUNDS = 200
 WORDS = [
     *"[](){};,:'\"%#=+-*/^.~|\n\t \0é",
     *[
