@@ -1,5 +1,6 @@
 """One instance's result together with its reasons: angle breaches, prices and a diagnosis."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from solvers.diagnosis import Diagnosis, diagnose
 from solvers.prices import Prices, price
 from solvers.records import Record, outage_record, result_record
 from solvers.result import Result
+from solvers.settings import SolverSettings
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,13 +90,17 @@ class Answer:
         }
 
 
-def with_reasons(answer: Answer, *, prices: bool, explain: bool) -> Answer:
+def with_reasons(
+    answer: Answer, settings: SolverSettings, *, prices: bool, explain: bool
+) -> Answer:
     """Add the prices of a dispatch, or the diagnosis of an infeasible instance."""
     solver, result = answer.case._solver, answer.result
     if prices and result.dispatch_mw is not None:
         return replace(answer, prices=price(solver, answer.loads_mw, result))
     if explain and result.status == "infeasible":
-        return replace(answer, diagnosis=diagnose(solver, answer.loads_mw))
+        limited = copy(solver)  # the same factors, with this call's time limit
+        limited.settings = settings
+        return replace(answer, diagnosis=diagnose(limited, answer.loads_mw))
     return answer
 
 

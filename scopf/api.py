@@ -70,7 +70,7 @@ def solve(
     settings = steps.settings_from(SolverSettings, {"gap": gap, "time_limit": time_limit})
     loads = loads_array(_require(case)._problem.case, loads_mw, scale)
     answer = Answer(case, loads, case._solver.solve(loads, settings=settings))
-    return _public(with_reasons(answer, prices=prices, explain=explain))
+    return _public(with_reasons(answer, settings, prices=prices, explain=explain))
 
 
 def check(
@@ -124,7 +124,7 @@ def dispatch(
         progress(result)
         result = steps.prove(case, loads, result, settings, progress)
     answer = Answer(case, loads, result)
-    return _public(with_reasons(answer, prices=prices, explain=explain))
+    return _public(with_reasons(answer, settings, prices=prices, explain=explain))
 
 
 def _require(case: Case) -> Case:

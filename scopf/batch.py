@@ -12,6 +12,7 @@ from scopf.handles import Case
 from scopf.outputs import Outputs
 from solvers.lp import SolverError
 from solvers.result import Result
+from solvers.settings import SolverSettings
 
 _DIAGNOSES = 3  # each takes a series of solves, and neighbouring instances fail alike
 _UPDATE_SECONDS = 0.5  # between updates that only raise the bound
@@ -20,7 +21,7 @@ _UPDATE_SECONDS = 0.5  # between updates that only raise the bound
 class Batch:
     """The best answer so far for each instance. Leaving the `with` block puts them all out."""
 
-    def __init__(self, args: argparse.Namespace, case: Case) -> None:
+    def __init__(self, args: argparse.Namespace, case: Case, settings: SolverSettings) -> None:
         instances = inputs.instances(case._problem.case, args.loads, args.scale)
         self.outputs = Outputs(args, case, instances)
         self.loads_mw = instances.loads_mw
@@ -29,6 +30,7 @@ class Batch:
             for id, loads in zip(instances.ids, self.loads_mw, strict=True)
         ]
         self.secure = False
+        self._settings = settings
         self._explain = not args.no_explain
         self._prices = args.prices or args.report is not None
         self._finished = self._infeasible = 0
@@ -80,7 +82,7 @@ class Batch:
                 notify(f"only the first {_DIAGNOSES} infeasible instances are diagnosed")
         explain = self._explain and self._infeasible <= _DIAGNOSES
         try:
-            answer = with_reasons(answer, prices=self._prices, explain=explain)
+            answer = with_reasons(answer, self._settings, prices=self._prices, explain=explain)
         except SolverError as error:
             notify(f"instance {position + 1}: no prices or diagnosis: {error}")
         self.answers[position], self._finished = answer, position + 1

@@ -19,7 +19,7 @@ def solve(args: argparse.Namespace) -> bool:
     values = {"gap": args.gap, "time_limit": args.time_limit}
     settings = steps.settings_from(SolverSettings, values, _flag)
     case = _case(args)
-    with Batch(args, case) as batch:
+    with Batch(args, case, settings) as batch:
         previous = None  # rows of a loads table are usually alike, so each starts from the last
         for position, loads in enumerate(batch.loads_mw):
             work = partial(case._solver.solve, loads, previous, settings=settings)
@@ -37,7 +37,7 @@ def dispatch(args: argparse.Namespace) -> bool:
         SolverSettings, values, lambda field: "--prove" if field == "gap" else _flag(field)
     )
     model = load_model(args.model)
-    with Batch(args, model.case) as batch:
+    with Batch(args, model.case, settings) as batch:
         if notice := model._predictor.range_notice(batch.loads_mw):
             notify(notice)
         # Every instance gets its secure dispatch before any waits for a proof.
