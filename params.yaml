@@ -76,7 +76,7 @@ train:
   # Multiplier step for a violation the size of the prediction error.
   rho: 0.5
   # Epsilon: the overload after an outage that counts against it.
-  tolerance_mw: 1.0
+  tolerance_mw: 0.05
   # Beta 1: add an outage that is worst in this share of loads.
   outage_share: 0.05
   # Beta c: median relative nominal violation that allows stopping.
@@ -100,8 +100,6 @@ evaluate:
   # Seconds for one recovery.
   recovery_time_limit: 30.0
   # Instances in one resumable piece of work.
-  shard_size: 10
-
 execution:
   # Worker processes on this machine; null for one per core.
   workers: null

@@ -53,6 +53,7 @@ class Predictor:
     balance_spread_mw: Floats | None  # (units,), for a model whose output meets the demand
     training_range: TrainingRange
     training: dict[str, Any]  # settings and history, for people and reports
+    shortcut: Floats | None = None  # (buses, units), a linear path around the layers
 
     def predict(self, loads_mw: Floats) -> Floats:
         """The dispatch (units,) for loads (buses,), or (T, units) for (T, buses)."""
@@ -60,8 +61,11 @@ class Predictor:
         for weight, bias in self.layers[:-1]:
             values = _softplus(values @ weight + bias)
         weight, bias = self.layers[-1]
+        values = values @ weight + bias
+        if self.shortcut is not None:
+            values += loads @ self.shortcut
         case = self.problem.case
-        dispatch: Floats = np.clip(values @ weight + bias, case.pmin_mw, case.pmax_mw)
+        dispatch: Floats = np.clip(values, case.pmin_mw, case.pmax_mw)
         if self.balance_spread_mw is None:
             return dispatch
         demand = loads.sum(axis=-1) + case.fixed_load_mw.sum()
@@ -122,8 +126,8 @@ def save_predictor(predictor: Predictor, folder: Path) -> None:
     arrays = {"range.bus_mw": seen.bus_mw, "range.total_mw": seen.total_mw}
     for index, (weight, bias) in enumerate(predictor.layers):
         arrays |= {f"layers.{index}.weight": weight, f"layers.{index}.bias": bias}
-    if predictor.balance_spread_mw is not None:
-        arrays["balance_spread_mw"] = predictor.balance_spread_mw
+    optional = {"balance_spread_mw": predictor.balance_spread_mw, "shortcut": predictor.shortcut}
+    arrays |= {name: values for name, values in optional.items() if values is not None}
     content = safetensors.numpy.save({k: np.ascontiguousarray(v) for k, v in arrays.items()})
     with atomic_path(folder / WEIGHTS) as scratch:
         scratch.write_bytes(content)
@@ -166,6 +170,7 @@ def load_predictor(folder: Path | str) -> Predictor:
             balance_spread_mw=arrays.get("balance_spread_mw"),
             training_range=TrainingRange(arrays["range.bus_mw"], arrays["range.total_mw"]),
             training=card["training"],
+            shortcut=arrays.get("shortcut"),
         )
     except InputError:
         raise

@@ -29,7 +29,7 @@ class TrainSettings(Settings):
         0.5, ge=0, description="Multiplier step for a violation the size of the prediction error."
     )
     tolerance_mw: float = Field(
-        1.0, ge=0, description="Epsilon: the overload after an outage that counts against it."
+        0.05, ge=0, description="Epsilon: the overload after an outage that counts against it."
     )
     outage_share: float = Field(
         0.05, ge=0, lt=1, description="Beta 1: add an outage that is worst in this share of loads."

@@ -18,4 +18,3 @@ class EvaluateSettings(Settings):
     exact_time_limit: float | None = Field(60.0, gt=0, description="Seconds for one exact solve.")
     recovery_time_limit: float | None = Field(30.0, gt=0, description="Seconds for one recovery.")
     shard_size: int = Field(10, ge=1, description="Instances in one resumable piece of work.")
-    seed: int = Field(0, ge=0, description="Seeds the choice of instances.")

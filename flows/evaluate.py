@@ -1,0 +1,44 @@
+"""The evaluation flow: every method on the test instances, then the tables and figures."""
+
+from prefect import flow
+
+from flows.mapping import map_shards
+from flows.reporting import publish_result, say
+from tasks.evaluation import evaluate_shard
+from tasks.evaluation_plan import lay_out, plan_evaluation
+from tasks.evaluation_results import gather
+from tasks.params import Params
+from tasks.report import FIGURES, write_report
+from tasks.tracking import start_run
+from tasks.workspace import Workspace
+
+_CODE = ("grid", "solvers", "models/predictor.py", "tasks/evaluation.py")
+
+
+@flow(name="evaluate")
+def evaluate_flow(params: Params, workspace: Workspace) -> None:
+    """Compare the models with the exact solve, and with seeds that need no training."""
+    plan = plan_evaluation(workspace, params.evaluate, params.solver)
+    problem, settings = plan.dataset.problem, {"evaluate": params.evaluate, "solver": params.solver}
+    with (
+        # Not kept after success: a new evaluation should measure its times anew.
+        workspace.work("evaluate", *plan.identity, code=_CODE, keep=False) as work,
+        start_run(workspace, "evaluate", "evaluate", problem, settings, plan.dataset) as run,
+    ):
+        shards = lay_out(plan, work)
+        waiting = [shard for shard in shards if shard.read() is None]
+        say(
+            f"{problem.case.name}: {len(plan.test):,} test instances; "
+            f"{len(shards) - len(waiting)} of {len(shards)} shards already done"
+        )
+        map_shards("evaluate", evaluate_shard, waiting, params.execution)
+        folder = work / "reports"
+        report = write_report(gather(plan, shards), folder)
+        workspace.publish(folder, workspace.reports)
+
+        run.log_metrics(report.metrics)
+        for table in report.tables:
+            run.log_table(table.name, table.shown())
+        for name in (*FIGURES, "report.md", "runs.csv"):
+            run.log_file(folder / name)
+    publish_result("evaluate", report.headline, run.url)

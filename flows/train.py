@@ -1,0 +1,69 @@
+"""The training flow: train each model in a separate process, track it and register it."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from prefect import flow, task
+from prefect.cache_policies import NO_CACHE
+
+from flows.reporting import publish_result, say
+from models.job_folder import model_folder
+from models.predictor import load_predictor
+from tasks import training
+from tasks.dataset import Dataset, open_dataset
+from tasks.markdown import markdown_table
+from tasks.params import Params
+from tasks.tracking import start_run
+from tasks.workspace import Workspace
+
+_SECONDS_BETWEEN_STEPS = 30
+
+
+@flow(name="train")
+def train_flow(params: Params, workspace: Workspace) -> None:
+    """Train the models on the dataset's training split, going on from any checkpoint."""
+    dataset, names = open_dataset(workspace.dataset), params.train.models
+    with workspace.work(
+        "train", dataset.fingerprint, params.train, code=("grid", "models")
+    ) as work:
+        training.prepare_job(dataset, params.train, work)
+        with training.training_process(work) as events:
+
+            @task(name="train", task_run_name="train {name}", cache_policy=NO_CACHE)
+            def train(name: str) -> str:
+                return _follow(name, events, dataset, params, workspace, work)
+
+            urls = [train(name) for name in names]
+        workspace.publish(model_folder(work, names[-1]).parent, workspace.models)
+        workspace.publish(model_folder(work, names[-1]), workspace.model)
+        predictors = [load_predictor(model_folder(work, name)) for name in names]
+    text = markdown_table(training.summary_columns(predictors))
+    say(text)
+    publish_result("train", text, urls[-1])
+
+
+def _follow(
+    name: str,
+    events: Iterator[training.Event],
+    dataset: Dataset,
+    params: Params,
+    workspace: Workspace,
+    work: Path,
+) -> str:
+    """Track one model until it is trained, then register it. Returns its MLflow run's address."""
+    problem, title = dataset.problem, training.MODEL_TITLES[name]
+    settings = {"train": params.train}
+    with start_run(workspace, "train", f"train {title}", problem, settings, dataset) as run:
+        run.client.set_tag(run.id, "model", name)
+        shown = time.monotonic()
+        while (event := next(events))["event"] != "trained":
+            if event["event"] == "pass":
+                run.log_metrics(training.pass_metrics(event["record"]), event["number"])
+            if event["event"] != "step" or time.monotonic() - shown > _SECONDS_BETWEEN_STEPS:
+                say(f"{title}: {training.describe(event)}")
+                shown = time.monotonic()
+        folder = model_folder(work, name)
+        run.log_table("training", training.history_columns(load_predictor(folder)))
+        run.register_model(folder, f"{problem.case.name}-{name}")
+    return run.url
