@@ -33,7 +33,7 @@ def response_signals(
     upper = np.maximum(covered.argmax(axis=1), 1)
     rows = np.arange(len(outages))
     below, above = others[rows, upper - 1], others[rows, upper]
-    share = np.divide(lost - below, above - below, out=np.zeros_like(lost), where=above > below)
+    share = np.divide(lost - below, above - below, out=np.zeros(len(lost)), where=above > below)
     signals = kinks[upper - 1] + np.clip(share, 0.0, 1.0) * (kinks[upper] - kinks[upper - 1])
     return np.where(covered.any(axis=1), signals, 1.0)
 

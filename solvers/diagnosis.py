@@ -25,7 +25,7 @@ _GAMMAS = (0.02, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
 class Diagnosis:
     """Each remedy was really solved and checked. None means that none was found."""
 
-    reasons: tuple[str, ...]
+    reasons: tuple[str, ...]  # the cause, then the outages or lines that show it
     feasible_scale: float | None  # of the loads that were diagnosed
     feasible_gamma: float | None
     soft_limits_help: bool
@@ -45,8 +45,8 @@ class Diagnosis:
     def text(self) -> str:
         return "\n".join(
             [
-                "Why there is no secure dispatch:",
-                *(f"  - {reason}" for reason in self.reasons),
+                f"Why: {self.reasons[0]}",
+                *(f"  - {reason}" for reason in self.reasons[1:]),
                 "What would help:",
                 *(f"  - {remedy}" for remedy in self.remedies),
             ]
@@ -85,7 +85,7 @@ def feasible_edge(solver: Solver, base_loads_mw: Floats, start_scale: float) -> 
 def _works(solver: Solver, loads_mw: Floats, seconds: float = _SECONDS) -> bool:
     result = solver.recover(loads_mw, None, settings=SolverSettings(time_limit=seconds))
     # Under soft limits an overload is a price, not a failure.
-    return result.dispatch_mw is not None
+    return result.uninterrupted().dispatch_mw is not None
 
 
 def _capacity(problem: Problem, loads_mw: Floats) -> list[str]:
@@ -126,7 +126,7 @@ def _response(problem: Problem, loads_mw: Floats) -> list[str]:
             f"{dispatch[unit] + reserve[unit] - reserve.sum():,.1f} MW too little"
             for unit in lacking.tolist()
         ],
-        "even in the dispatch that lacks least, and whatever the lines can carry:",
+        "too little response, whatever the lines can carry. In the dispatch that lacks least:",
         "outages",
     )
 
@@ -146,7 +146,7 @@ def _overloads(problem: Problem, loads_mw: Floats, seconds: float) -> list[str]:
         worst.setdefault(violation.element, violation)
     return _shortlist(
         [violation.describe(problem.case) for violation in worst.values()],
-        "the lines cannot carry it; in the dispatch with the least overload found:",
+        "the lines cannot carry it. In the dispatch with the least overload found:",
         "lines",
     )
 

@@ -101,7 +101,7 @@ def _reserves(model: PatternLp, solution: Solution) -> tuple[tuple[Outage, float
 def _dcopf_cost(solver: Solver, loads_mw: Floats) -> float:
     none = np.zeros(0, dtype=np.int64)
     plain = replace(solver.problem, gen_outages=none, branch_outages=none)
-    cost = Solver(plain, SolverSettings(gap=0)).solve(loads_mw).cost
-    if cost is None:
+    result = Solver(plain, SolverSettings(gap=0)).solve(loads_mw).uninterrupted()
+    if result.cost is None:
         raise SolverError("the DC-OPF has no solution, though the secure problem has one")
-    return cost
+    return result.cost

@@ -42,6 +42,12 @@ class Result:
     # The line limits that mattered, for the next solve to start from.
     cuts: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
+    def uninterrupted(self) -> "Result":
+        """Pass Ctrl-C on, for callers to whom a solve that was cut short is of no use."""
+        if self.interrupted:
+            raise KeyboardInterrupt
+        return self
+
     @property
     def secure(self) -> bool:
         return self.status in ("optimal", "secure")

@@ -8,6 +8,8 @@ from solvers.master import Master, Pair, Side
 from solvers.relaxation import Point, relax
 from solvers.search import Search
 
+_DESCEND = 32  # from nodes 1, 2, 4, 8 and 16, then at this interval
+
 
 @dataclass(order=True)
 class Node:
@@ -30,7 +32,7 @@ def branch_and_bound(master: Master, search: Search, root: Point) -> None:
         search.effort.nodes += 1
         bound, point = relax(master, search)
         node.bound = max(node.bound, bound)
-        if point and (search.best is None or search.effort.nodes.bit_count() == 1):
+        if point and (search.effort.nodes.bit_count() == 1 or search.effort.nodes % _DESCEND == 0):
             search.descend(point.dispatch)
         children = _split(master, point, node) if point and node.bound < search.target else []
         for child in children:

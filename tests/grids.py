@@ -47,3 +47,26 @@ def random_case(seed, buses=7, units=5, costs="linear", tightness=1.0):
         ratings_mw=rating[:, None] * [1.0, 1.1, 1.25],
         angle_limits_deg=np.tile([-np.inf, np.inf], (branches, 1)),
     )
+
+
+def to_pypower(case):
+    """The case as PYPOWER's tables. An idle unit at the reference bus keeps that bus the slack."""
+    bus = np.zeros((case.buses, 13))
+    bus[:, [0, 2, 4]] = np.c_[case.bus_ids, case.load_mw, case.fixed_load_mw]
+    bus[:, [1, 6, 7, 9, 10, 11, 12]] = 1
+    bus[case.reference_bus, 1] = 3
+    gen = np.zeros((case.units + 1, 21))
+    gen[:, 0] = case.bus_ids[[*case.gen_bus, case.reference_bus]]
+    gen[:, [5, 6, 7]] = 1
+    gen[:-1, [8, 9]] = np.c_[case.pmax_mw, case.pmin_mw]
+    gencost = np.tile([2.0, 0, 0, 3, 0, 0, 0], (case.units + 1, 1))
+    gencost[:-1, 4:] = np.c_[
+        case.costs.quadratic, case.costs.slope[:, 0], case.costs.intercept[:, 0]
+    ]
+    branch = np.tile([0.0] * 10 + [1, -360, 360], (case.branches, 1))
+    branch[:, :4] = np.c_[
+        case.bus_ids[case.from_bus], case.bus_ids[case.to_bus], case.resistance, case.reactance
+    ]
+    branch[:, 5:10] = np.c_[np.nan_to_num(case.ratings_mw, posinf=0), case.tap, case.shift_deg]
+    tables = {"bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
+    return {"version": "2", "baseMVA": case.base_mva, **tables}

@@ -1,0 +1,88 @@
+"""What the benchmarks share: the loads, a clean process for each measurement, and the figures."""
+
+import multiprocessing
+import resource
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from grid.arrays import Floats
+from grid.cases import load_case
+from grid.errors import InputWarning
+from grid.problem import Problem, define_problem
+
+T = TypeVar("T")
+Rows = list[dict[str, str]]
+
+_SEED = 20_200_714  # not the datasets' seed, so no model has seen these loads
+
+
+@dataclass(frozen=True)
+class Options:
+    """The command line's choices."""
+
+    projects: Path
+    instances: int
+    baseline_instances: int
+    cap_seconds: float
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A grid and a range of loads. `preset` is the project that trains its model."""
+
+    case: str
+    preset: str
+    gamma: float = 0.05
+    low: float = 0.82
+    high: float = 1.0
+
+    def problem(self) -> Problem:
+        return define_problem(load_case(self.case), gamma=self.gamma)
+
+    def loads(self, problem: Problem, count: int) -> Floats:
+        """Levels spread evenly over the range, with the paper's 0.5% noise on each bus."""
+        noise = np.random.default_rng(_SEED).uniform(-0.005, 0.005, (count, problem.case.buses))
+        return problem.case.load_mw * (np.linspace(self.low, self.high, count)[:, None] + noise)
+
+
+CASE118 = Scenario("case118_ieee", "case118", gamma=0.1, high=0.92)
+CASE1354 = Scenario("case1354_pegase", "case1354")
+CASE1888 = Scenario("case1888_rte", "case1888")
+
+
+def spread(count: int, total: int) -> list[int]:
+    """`count` positions that cover range(total) evenly."""
+    return sorted({int((k + 0.5) * total / count) for k in range(count)})
+
+
+def isolated(function: Callable[..., T], *arguments: Any) -> tuple[T, float]:
+    """Call a function in a new process. Returns its result and that process's peak memory in MB."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(_with_peak, function, *arguments).result()
+
+
+def _with_peak(function: Callable[..., T], *arguments: Any) -> tuple[T, float]:
+    warnings.simplefilter("ignore", InputWarning)
+    result = function(*arguments)
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, ru_maxrss starts at the parent's peak
+        return result, int(status.read_text().split("VmHWM:")[1].split()[0]) / 2**10
+    return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def median_and_p95(seconds: Sequence[float]) -> str:
+    return " / ".join(duration(value) for value in np.percentile(seconds, [50, 95]))
+
+
+def percent(fraction: float) -> str:
+    return f"{round(100 * fraction, 4) + 0.0:.4f}%"

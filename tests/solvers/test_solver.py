@@ -1,0 +1,100 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from grid.cases import load_case
+from grid.errors import InputError
+from grid.problem import define_problem
+from solvers import search
+from solvers.settings import SolverSettings
+from solvers.solver import Solver
+from tests.grids import random_case
+
+
+@pytest.fixture(scope="module")
+def solver():
+    return Solver(define_problem(load_case("case118_ieee"), gamma=0.1))
+
+
+@pytest.fixture
+def loads(solver):
+    return 0.9 * solver.problem.case.load_mw
+
+
+def test_a_result_does_not_depend_on_earlier_calls(solver, loads):
+    first = Solver(solver.problem).solve(loads)
+    solver.solve(0.95 * loads)
+    assert np.array_equal(solver.solve(loads).dispatch_mw, first.dispatch_mw)
+
+
+def test_a_neighbours_answer_seeds_the_recovery(solver, loads):
+    seed = solver.solve(0.999 * loads, settings=SolverSettings(gap=0)).dispatch_mw
+    result = solver.recover(loads, seed)
+    assert (result.status, result.method, result.lower_bound) == ("secure", "descent", None)
+    assert result.cost == pytest.approx(89165.03, rel=5e-5)
+    assert result.lp_solves < solver.recover(loads, None).lp_solves
+
+
+def test_fr_ccga_takes_over_when_the_descent_finds_nothing(solver, loads, monkeypatch):
+    monkeypatch.setattr(search, "descend", lambda *_: False)
+    result = solver.recover(loads, solver.problem.case.pmax_mw / 2)
+    assert (result.status, result.method) == ("secure", "fr-ccga")
+    assert result.lower_bound <= 89165.03 <= result.cost
+
+
+def test_no_time_at_all_is_unknown(solver, loads):
+    result = solver.solve(loads, settings=SolverSettings(time_limit=1e-9))
+    assert (result.status, result.cost, result.dispatch_mw) == ("unknown", None, None)
+
+
+@pytest.mark.parametrize("backend", ["tree", "scip", "highs"])
+def test_a_time_limit_returns_the_best_so_far(solver, loads, backend, monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr("solvers.instance.Effort.elapsed", lambda _: clock[0])
+
+    def run_down_the_clock(result):
+        clock[0] = 1e4 * result.secure
+
+    settings = SolverSettings(gap=0, time_limit=1e3, backend=backend)
+    result = solver.solve(loads, settings=settings, on_progress=run_down_the_clock)
+    assert result.status == "secure"
+    assert result.lower_bound < 89165.03 <= result.cost + 0.01
+
+
+def test_ctrl_c_keeps_the_best_so_far(solver, loads):
+    heard = []
+
+    def interrupt(result):
+        heard.append(result)
+        if result.nodes == 2 and not any(earlier.nodes == 2 for earlier in heard[:-1]):
+            raise KeyboardInterrupt
+
+    result = solver.solve(loads, settings=SolverSettings(gap=0), on_progress=interrupt)
+    assert result.interrupted
+    assert result.status == "secure"
+    bounds = [step.lower_bound for step in result.trace if step.lower_bound]
+    assert bounds == sorted(bounds)
+    assert bounds[0] < bounds[-1] == result.lower_bound
+
+
+def test_a_dispatch_that_the_checker_rejects_never_leaves(solver, loads):
+    case = solver.problem.case
+    fooled = Solver(replace(solver.problem, outage_limit_mw=np.full(case.branches, np.inf)))
+    fooled.checker = solver.checker
+    result = fooled.solve(loads)
+    assert (result.status, result.dispatch_mw) == ("unknown", None)
+
+
+def test_infinite_limits():
+    case = random_case(3)
+    finite = Solver(define_problem(replace(case, pmax_mw=np.full(5, 1e4)), outages="none"))
+    infinite = Solver(define_problem(replace(case, pmax_mw=np.full(5, np.inf)), outages="none"))
+    assert infinite.solve(case.load_mw).cost == pytest.approx(finite.solve(case.load_mw).cost)
+    with pytest.raises(InputError, match=r"generator 1 .* has Pmax = Inf"):
+        define_problem(infinite.problem.case)
+
+
+def test_loads_of_the_wrong_length_are_refused(solver):
+    with pytest.raises(InputError, match="expected 118 numbers"):
+        solver.solve(np.ones(5))
