@@ -1,9 +1,9 @@
 """MLflow: runs with their lineage, tables and files, and the model registry."""
 
 import json
-import logging
 import os
 import re
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Dataset as MlflowDataset
 from mlflow.entities import DatasetInput, InputTag
 from mlflow.exceptions import MlflowException
+from mlflow.utils.logging_utils import disable_logging
 
 from grid.errors import InputError
 from grid.problem import Problem
@@ -71,15 +72,17 @@ class Run:
     def register_model(self, folder: Path, name: str) -> str:
         """Register a model folder as a pyfunc that returns checked dispatches; returns its URI."""
         name = re.sub(r"[^\w.-]", "_", name)
-        info = mlflow.pyfunc.log_model(
-            name="dispatcher",
-            python_model=str(Path(__file__).with_name("pyfunc.py")),
-            artifacts={"model": str(folder)},
-            # The model carries scopf's serving code, so it loads where scopf is not installed.
-            code_paths=[str(_SOURCE / package) for package in _SERVING_CODE],
-            pip_requirements=[f"{package}=={version(package)}" for package in _SERVING_NEEDS],
-            signature=False,
-        )
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*[Tt]ype hint")  # it takes tables and arrays alike
+            info = mlflow.pyfunc.log_model(
+                name="dispatcher",
+                python_model=str(Path(__file__).with_name("pyfunc.py")),
+                artifacts={"model": str(folder)},
+                # The model carries scopf's serving code, so it loads where scopf is not installed.
+                code_paths=[str(_SOURCE / package) for package in _SERVING_CODE],
+                pip_requirements=[f"{package}=={version(package)}" for package in _SERVING_NEEDS],
+                signature=False,
+            )
         registered = mlflow.register_model(info.model_uri, name)
         return f"models:/{name}/{registered.version}"
 
@@ -125,7 +128,8 @@ def start_run(
 
 
 def _experiment(workspace: Workspace, uri: str, name: str) -> str:
-    logging.getLogger("mlflow").setLevel(logging.ERROR)
+    disable_logging()  # the flows say what happened; MLflow's failures are exceptions
+    os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
     mlflow.set_tracking_uri(uri)
     own = uri == mlflow_database(workspace)

@@ -1,15 +1,16 @@
 """Worker processes for solves, and the solver that each keeps between shards."""
 
-import multiprocessing
 import os
 import queue
-import signal
+import subprocess
+import sys
 import threading
+import traceback
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from threadpoolctl import threadpool_limits
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 R = TypeVar("R")
 
 _kept = threading.local()
+_SERVE = "import sys; sys.path = sys.argv[2:]; import tasks.workers as w; w.serve(int(sys.argv[1]))"
 
 
 def solver_for(grid_file: Path, settings: SolverSettings) -> "Solver":
@@ -49,46 +51,78 @@ def core_count() -> int:
 
 
 class Workers:
-    """Processes that fail one by one; in a shared pool, one death fails every pending job."""
+    """Processes that fail one by one, and that end with their owner.
+
+    In the standard library's pool one death fails every pending job, and each worker imports the
+    owner's main module, which under Prefect takes longer than many shards do.
+    """
 
     def __init__(self, count: int) -> None:
-        self._context = multiprocessing.get_context("spawn")
-        self._lifeline, self._owner = self._context.Pipe(duplex=False)
-        self._idle: queue.SimpleQueue[ProcessPoolExecutor] = queue.SimpleQueue()
-        for _ in range(count):
-            self._idle.put(self._new_worker())
+        self._all = [_Worker() for _ in range(count)]
+        self._idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
+        self._closed = False
+        self._changing = threading.Lock()
+        for worker in self._all:
+            self._idle.put(worker)
 
     def call(self, function: Callable[[Any], R], job: Any) -> R:
         """Run `function(job)` on the next idle worker. Safe to call from many threads."""
         worker = self._idle.get()
         try:
-            if self._owner.closed:
-                raise StageError("the run was stopped")
-            return worker.submit(single_threaded, function, job).result()
-        except BrokenProcessPool:
-            worker.shutdown(wait=False)
-            worker = self._new_worker()
+            worker.pipe.send((function, job))
+            error, result = worker.pipe.recv()
+        except (EOFError, OSError):
+            with self._changing:
+                if not self._closed:
+                    worker.end()
+                    self._all.append(worker := _Worker())
             raise StageError("its worker process died (killed, or out of memory)") from None
         finally:
             self._idle.put(worker)
+        if error is not None:
+            raise error
+        return cast(R, result)
 
     def close(self) -> None:
         """End every worker at once, busy or not."""
-        self._owner.close()
-        while not self._idle.empty():
-            self._idle.get().shutdown()
-
-    def _new_worker(self) -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(1, self._context, _start_worker, (self._lifeline,))
+        with self._changing:
+            self._closed = True
+            for worker in self._all:
+                worker.end()
 
 
-def _start_worker(lifeline: Any) -> None:
-    # Ctrl-C must reach the owner alone: a solve would take it as "return the best so far".
-    os.setsid()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+class _Worker:
+    def __init__(self) -> None:
+        self.pipe, theirs = Pipe()
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-c", _SERVE, str(theirs.fileno()), *sys.path],
+                stdin=subprocess.PIPE,
+                pass_fds=[theirs.fileno()],
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+                # Ctrl-C must reach the owner alone: a solve takes it as "return the best so far".
+                start_new_session=True,
+            )
+
+    def end(self) -> None:
+        with self._process:
+            self._process.kill()
+
+
+def serve(descriptor: int) -> None:
+    """A worker's life: answer jobs until the owner's end of standard input closes."""
 
     def exit_with_owner() -> None:
-        lifeline.poll(None)
+        os.read(sys.stdin.fileno(), 1)
         os._exit(0)
 
     threading.Thread(target=exit_with_owner, daemon=True).start()
+    with suppress(EOFError, ConnectionError), Connection(descriptor) as pipe:
+        while True:
+            function, job = pipe.recv()
+            try:
+                answer: tuple[Exception | None, Any] = (None, single_threaded(function, job))
+            except Exception as error:
+                error.add_note(f"In the worker:\n{traceback.format_exc()}")
+                answer = (error, None)
+            pipe.send(answer)

@@ -111,7 +111,7 @@ def pipeline(ui, page):
     page.get_by_role("link", name="View run").click()
     page.wait_for_url(re.compile("flow-run"))
     state = final_state(ui, re.search(r"flow-run/([\w-]+)", page.url)[1])
-    assert state["type"] == "COMPLETED", (ui.root / ".scopf/logs/runs.log").read_text()
+    assert state["type"] == "COMPLETED", (ui.root / ".scopf/logs/runs.log").read_text()[-3000:]
     (folder,) = (ui.root / "runs").iterdir()
     return Workspace(ui.root, f"runs/{folder.name}")
 
@@ -133,7 +133,7 @@ def test_a_run_from_the_form_leads_to_its_tables_in_mlflow(ui, page, pipeline):
     page.goto(link)
     page.get_by_role("tab", name="Artifacts").click()
     page.get_by_text("tables", exact=True).click()
-    page.get_by_text("cost.json").click()
+    page.get_by_text("cost_over_exact.json").click()
     expect(page.get_by_role("cell", name="descent").first).to_be_visible()
     for close in page.get_by_role("button", name="Close", exact=True).all():
         close.click()
