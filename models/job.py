@@ -20,6 +20,9 @@ from models.job_folder import read_job
 
 
 def run(folder: Path) -> None:
+    job = read_job(folder)
+
+    # These take seconds to import, and by now the job already ends with its owner.
     import torch
 
     from models.training import train_models
@@ -31,7 +34,7 @@ def run(folder: Path) -> None:
     logging.getLogger("pytorch_lightning").setLevel(logging.ERROR)
     logging.getLogger("lightning_fabric").setLevel(logging.ERROR)
     warnings.filterwarnings("ignore", module="pytorch_lightning")
-    train_models(read_job(folder), folder, _send)
+    train_models(job, folder, _send)
 
 
 def _send(event: dict[str, Any]) -> None:

@@ -59,7 +59,7 @@ class LagrangianDual(LightningModule):
         self.register_buffer("watched", watched.clone())
         self.progress = Progress()
         self.screening: Screening | None = None  # of the training set, from a pass just ended
-        epochs = math.ceil(settings.steps / _STEPS_PER_EPOCH)
+        epochs = max(math.ceil(settings.steps / _STEPS_PER_EPOCH), min(settings.steps, 2))
         self._epoch_steps = math.ceil(settings.steps / epochs)
         self.pass_steps = epochs * self._epoch_steps
 

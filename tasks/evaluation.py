@@ -95,9 +95,11 @@ def evaluate_shard(shard: EvaluationShard) -> None:
     for position in shard.positions:
         if _among_first(position, settings.exact_instances):
             runs.append(solve(position))
-        runs += [recover(position, seed, "descent") for seed in (*seeds, NO_SEED)]
+        runs += [
+            recover(position, seed, "descent") for seed in _turned([*seeds, NO_SEED], position)
+        ]
         if _among_first(position, settings.nearest_instances):
-            runs += [recover(position, seed, "nearest") for seed in seeds]
+            runs += [recover(position, seed, "nearest") for seed in _turned([*seeds], position)]
         for seed, seeder in seeds.items():
             guess = seeder(all_loads[position])
             found = violations(solver.checker, all_loads[position], guess)
@@ -108,7 +110,7 @@ def evaluate_shard(shard: EvaluationShard) -> None:
 
 
 def violations(checker: Checker, loads_mw: Floats, dispatch_mw: Floats) -> dict[str, float]:
-    """The paper's indicators: relative imbalance, the worst overload φ in any state, and its RLV."""
+    """The paper's indicators: relative imbalance, the worst overload in any state, and its RLV."""
     problem = checker.problem
     demand = problem.demand_mw(loads_mw)
     worst = _worst_overload(checker.network.flows(loads_mw, dispatch_mw), problem.limit_mw)
@@ -179,6 +181,12 @@ def _nearest_label(folder: Path) -> Seeder:
         return label
 
     return nearest
+
+
+def _turned(seeds: list[str], position: int) -> list[str]:
+    """Seeds take turns to go first, since whoever follows finds the processor's caches warm."""
+    first = position % len(seeds)
+    return seeds[first:] + seeds[:first]
 
 
 def _among_first(position: int, count: int | None) -> bool:

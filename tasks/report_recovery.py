@@ -38,7 +38,7 @@ def outcome_table(results: Results) -> Table:
             _names(runs)
             | {"n": len(runs), "secure": int(runs.secure.sum())}
             | {"proven": statuses["optimal"]}
-            | {"overloaded": int((~runs.secure & ~np.isnan(violations)).sum())}
+            | {"insecure": int((~runs.secure & ~np.isnan(violations)).sum())}
             | {"called infeasible": statuses["infeasible"], "out of time": statuses["unknown"]}
             | {"solver error": statuses["error"]}
             | {"at the time limit": _capped(results, runs)}
@@ -127,7 +127,8 @@ def target_table(results: Results) -> Table:
         "The time at which a run first held such a dispatch. One that never did counts as "
         "infinitely slow in the median. The ratio is of medians, with the same method."
     )
-    return Table("time_to_target", f"Reaching within {TARGET}% of the best known cost", note, rows)
+    title = f"Reaching within {TARGET}% of the best known cost"
+    return Table("time_to_target", title, note, rows, infinite="not reached")
 
 
 def time_ratio(results: Results, runs: Runs) -> float | None:

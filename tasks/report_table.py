@@ -18,13 +18,17 @@ class Table:
     title: str
     note: str
     rows: list[dict[str, Any]]
+    infinite: str = "failed"  # how an infinite cell reads
 
     def columns(self) -> dict[str, list[Any]]:
         return {header: [row[header] for row in self.rows] for header in self.rows[0]}
 
     def shown(self) -> dict[str, list[str]]:
         """The columns as people read them."""
-        return {header: list(map(show, cells)) for header, cells in self.columns().items()}
+        return {
+            header: [self.infinite if cell == math.inf else show(cell) for cell in cells]
+            for header, cells in self.columns().items()
+        }
 
     def markdown(self) -> str:
         return f"## {self.title}\n\n{markdown_table(self.shown())}\n\n{self.note}\n"
@@ -36,8 +40,6 @@ def show(cell: Any) -> str:
         return "n/a" if cell is None else cell
     if isinstance(cell, int):
         return f"{cell:,}"
-    if math.isinf(cell):
-        return "failed"
     if round(cell, 4) == 0:
         return "0"
     return f"{cell:,.{min(4, max(0, 2 - math.floor(math.log10(abs(cell)))))}f}"

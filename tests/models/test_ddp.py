@@ -1,0 +1,44 @@
+import json
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from models.job_folder import model_folder, write_job
+from models.predictor import load_predictor
+from models.training import train_models
+from tests.models.jobs import congested, job_for
+
+
+@pytest.mark.filterwarnings("ignore:::pytorch_lightning")
+def test_two_processes_agree_with_each_other_and_with_one(tmp_path):
+    job = job_for(congested(), devices=2, steps=20)
+    write_job(job, tmp_path)
+    subprocess.run(
+        [sys.executable, "-m", "tests.models.ranks", tmp_path],
+        cwd=Path(__file__).parents[2],
+        env=os.environ | {"OMP_NUM_THREADS": "1"},
+        check=True,
+        timeout=600,
+    )
+    first, second = (
+        [json.loads(line) for line in (tmp_path / f"rank{rank}.jsonl").read_text().splitlines()]
+        for rank in (0, 1)
+    )
+    assert len(first) == 6
+    assert any(first[-1]["tensors"]["added"])
+    for ours, theirs in zip(first, second, strict=True):
+        assert ours["tensors"] == theirs["tensors"]  # weights, multipliers and added outages
+        assert ours["history"] == theirs["history"]  # medians
+        assert not set(ours["rows"]) & set(theirs["rows"])
+        assert {*ours["addresses"], *theirs["addresses"]} <= {"127.0.0.1", "::1"}
+
+    alone = tmp_path / "alone"
+    train_models(replace(job, settings=job.settings.model_copy(update={"devices": 1})), alone)
+    together, single = (load_predictor(model_folder(path, "ccga")) for path in (tmp_path, alone))
+    loads = job.train.loads_mw
+    np.testing.assert_allclose(together.predict(loads), single.predict(loads), atol=0.01)

@@ -1,0 +1,101 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+
+from grid.errors import InputError
+from grid.problem import define_problem
+from grid.store import save_problem
+from models.predictor import load_predictor, save_predictor
+from models.training import export, module_builder
+from tests.grids import random_case
+from tests.models.jobs import congested, job_for
+
+
+def untrained(name):
+    """A module with random weights throughout, and its export."""
+    job = job_for(congested())
+    module, encoder = module_builder(job)(name)
+    for parameter in module.parameters():
+        torch.nn.init.normal_(parameter, std=0.3)
+    return job, module, export(job, name, module, encoder)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    save_predictor(untrained("projected")[2], tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("name", ["ccga", "projected"])
+def test_the_saved_model_predicts_what_the_network_does(name, tmp_path):
+    job, module, predictor = untrained(name)
+    save_predictor(predictor, tmp_path)
+    loaded, examples = load_predictor(tmp_path), module.examples
+    expected = module.network(examples.inputs, examples.constraints.demand).detach().numpy()
+    assert expected.std(axis=0).max() > 0.1
+    np.testing.assert_allclose(loaded.predict(job.train.loads_mw), expected, atol=1e-3)
+    np.testing.assert_allclose(loaded.predict(job.train.loads_mw[3]), expected[3], atol=1e-3)
+
+
+def test_a_projected_model_meets_limits_and_demand_far_from_its_training(folder):
+    predictor = load_predictor(folder)
+    problem, case = predictor.problem, predictor.problem.case
+    for loads in np.outer([0.4, 1.0, 1.7], case.load_mw):
+        dispatch = predictor.predict(loads)
+        assert dispatch.sum() == pytest.approx(problem.demand_mw(loads))
+        assert ((dispatch >= case.pmin_mw) & (dispatch <= case.pmax_mw)).all()
+
+
+def test_loading_imports_no_torch(folder):
+    script = (
+        "import sys; from models.predictor import load_predictor as load; m = load(sys.argv[1]); "
+        "m.predict(m.problem.case.load_mw); sys.exit('torch' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script, folder], check=False).returncode == 0
+
+
+def test_loads_outside_the_training_range_get_a_notice(folder):
+    predictor = load_predictor(folder)
+    case = predictor.problem.case
+    assert predictor.range_notice(job_for(congested()).train.loads_mw) is None
+    assert "total load" in predictor.range_notice(1.3 * case.load_mw)
+    moved = case.load_mw.copy()
+    moved[[0, 1]] += [-case.load_mw[0], case.load_mw[0]]
+    notice = predictor.range_notice(np.stack([case.load_mw, moved]))
+    assert "1 of 2 instances" in notice
+    assert "load at bus" in notice
+
+
+def test_another_grids_loads_are_refused(folder):
+    predictor = load_predictor(folder)
+    with pytest.raises(InputError, match=r"random12 .* 7 buses"):
+        predictor.predict(np.ones(118))
+    with pytest.raises(InputError, match="bus 30 is not finite"):
+        predictor.predict(np.array([1, 1, np.nan, 1, 1, 1, 1]))
+
+
+def edit_card(folder, **changes):
+    card = folder / "model.json"
+    card.write_text(json.dumps(json.loads(card.read_text()) | changes))
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda f: edit_card(f, format_version=2), "format version 2 is newer"),
+        (lambda f: edit_card(f, layers=9), "is missing"),
+        (lambda f: (f / "model.json").write_text("[1"), "not a readable model folder"),
+        (lambda f: (f / "model.json").unlink(), "has no model.json"),
+        (lambda f: (f / "weights.safetensors").write_bytes(b"cut"), "truncated"),
+        (lambda f: (f / "weights.safetensors").unlink(), "not a readable model folder"),
+        (lambda f: save_problem(define_problem(random_case(1)), f / "grid.npz"), "not the grid"),
+    ],
+)
+def test_a_damaged_folder_gets_a_clear_message(folder, damage, message):
+    damage(folder)
+    with pytest.raises(InputError, match=message):
+        load_predictor(folder)
