@@ -42,9 +42,8 @@ def main() -> None:
     options = Options(args.projects.resolve(), args.instances, args.baseline_instances, args.cap)
 
     versions = ", ".join(f"{name} {version(name)}" for name in ("highspy", "pyscipopt", "numpy"))
-    print(
-        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {versions}"
-    )
+    machine = f"{platform.machine()}, {os.cpu_count()} cores"
+    print(f"{machine}, Python {platform.python_version()}, {versions}")
     for name in args.jobs or default:
         rows = jobs[name](options)
         table = markdown_table({column: [row[column] for row in rows] for column in rows[0]})

@@ -2,7 +2,9 @@
 
 import logging
 import time
+import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +17,7 @@ from solvers.solver import Solver
 
 @dataclass(frozen=True)
 class Setting:
-    """A feasible setting. `rating` multiplies every line limit, nominal ones too, as PyPSA has
-    only one limit for all states."""
+    """`rating` multiplies every line limit, nominal too: PyPSA has one limit for all states."""
 
     case: str
     scale: float
@@ -29,7 +30,7 @@ class Setting:
         return define_problem(case, outages="branches", dc_model="powermodels")
 
 
-_SETTINGS = (Setting("case118_ieee", 0.7, 1.0), Setting("case1354_pegase", 0.82, 1.5))
+_SETTINGS = (Setting("case118_ieee", 0.7, 1.0), Setting("case1888_rte", 0.6, 1.5))
 
 
 def pypsa(options: Options) -> Rows:
@@ -62,12 +63,13 @@ def _theirs(setting: Setting) -> tuple[float, float]:
     import pypsa
 
     logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore", FutureWarning)
     problem = setting.problem()
     case = problem.case
     buses = np.array([f"bus{bus}" for bus in case.bus_ids])
     lines = np.array([f"branch{row}" for row in case.branch_rows])
     size = np.maximum(np.maximum(case.pmax_mw, -case.pmin_mw), 1.0)
-    network = pypsa.Network()
+    network: Any = pypsa.Network()
     network.add("Bus", buses)
     network.add("Load", buses, bus=buses, p_set=setting.scale * case.load_mw + case.fixed_load_mw)
     network.add(

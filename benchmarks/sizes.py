@@ -4,8 +4,11 @@ import re
 import time
 from importlib.resources import files
 
+import numpy as np
+
 from benchmarks.measure import Options, Rows, duration, isolated, percent
 from grid.cases import load_case
+from grid.network import branch_model
 from grid.problem import Problem, define_problem
 from solvers.result import Result
 from solvers.settings import SolverSettings
@@ -22,6 +25,7 @@ _GROWTH = (
     "case10000_goc",
 )
 _MOST_BUSES = 10_000
+_PRINTED = 5e-5  # PGLib gives five digits
 
 
 def growth(options: Options) -> Rows:
@@ -56,22 +60,30 @@ def pglib(options: Options) -> Rows:
     typical = baseline.split("## Typical")[1].split("\n## ")[0]
     rows = []
     for name, buses, published in re.findall(r"pglib_opf_(\w+) \| (\d+) \| \d+ \| (\S+)", typical):
-        (cost, seconds), _ = isolated(_dc_cost, name, int(buses) <= _MOST_BUSES)
+        solved = int(buses) <= _MOST_BUSES
+        (cost, seconds), _ = isolated(_dc_cost, name, solved, False)
+        differs = cost is not None and abs(cost / float(published) - 1) > _PRINTED
+        limited = isolated(_dc_cost, name, True, True)[0][0] if differs else None
         rows.append(
             {
                 "grid": name,
                 "published": published,
                 "ours": "read only" if cost is None else f"{cost:.4e}",
                 "differs by": "" if cost is None else f"{cost / float(published) - 1:+.3%}",
+                "with angle limits": "" if limited is None else f"{limited:.4e}",
                 "time": duration(seconds),
             }
         )
     return rows
 
 
-def _dc_cost(name: str, solve: bool) -> tuple[float | None, float]:
+def _dc_cost(name: str, solve: bool, angle_limits: bool) -> tuple[float | None, float]:
     started = time.perf_counter()
     case, cost = load_case(name), None
+    if angle_limits:  # PGLib's are symmetric, so each is a flow limit
+        susceptance = np.abs(branch_model(case, "powermodels")[0])
+        by_angle = susceptance * np.radians(case.angle_limits_deg[:, 1])
+        np.minimum(case.ratings_mw[:, 0], by_angle, out=case.ratings_mw[:, 0], where=by_angle > 0)
     if solve:
         problem = define_problem(case, outages="none", dc_model="powermodels")
         cost = Solver(problem).solve(case.load_mw).cost or float("nan")

@@ -81,6 +81,8 @@ class Checker:
         self.problem = problem
         self.network = network = problem.network()
         case = problem.case
+        self._lost_units = [Outage("generator", i) for i in problem.gen_outages.tolist()]
+        self._lost_branches = [Outage("branch", i) for i in problem.branch_outages.tolist()]
         self._ptdf = None
         if len(problem.gen_outages) and case.branches * case.units <= KEPT_FACTORS:
             self._ptdf = np.ascontiguousarray(network.unit_ptdf().T)
@@ -99,8 +101,7 @@ class Checker:
         found.add("line", np.abs(flows) - problem.limit_mw)
 
         signals, changes = self._respond(dispatch_mw)
-        lost_units = [Outage("generator", unit) for unit in problem.gen_outages.tolist()]
-        found.add("response", np.abs(changes.sum(axis=1, keepdims=True)), lost_units)
+        found.add("response", np.abs(changes.sum(axis=1, keepdims=True)), self._lost_units)
         for outages, after in self._outage_flows(flows, changes):
             excess = np.abs(after, out=after)
             excess -= problem.outage_limit_mw
@@ -124,17 +125,25 @@ class Checker:
         self, flows: Floats, changes: Floats
     ) -> Iterator[tuple[list[Outage], Floats]]:
         problem, case = self.problem, self.problem.case
+        if self._ptdf is not None:
+            # Units at Pmax, often half of them, change only in their own outage.
+            responses = np.maximum(changes, 0.0)
+            moving = np.flatnonzero(responses.any(axis=0))
+            responses, moving_ptdf = responses[:, moving], self._ptdf[moving]
         for block in blocks(len(problem.gen_outages)):
             if self._ptdf is not None:
-                after = changes[block] @ self._ptdf
+                lost = problem.gen_outages[block]
+                after = self._ptdf[lost]
+                after *= np.minimum(changes[block][np.arange(len(lost)), lost], 0.0)[:, None]
+                after += responses[block] @ moving_ptdf
             else:
                 injection = np.zeros((case.buses, len(changes[block])))
                 np.add.at(injection, case.gen_bus, changes[block].T)
                 after = self.network.transfer(injection).T
             after += flows
-            yield [Outage("generator", i) for i in problem.gen_outages[block].tolist()], after
+            yield self._lost_units[block], after
         for block, after in self._branch_outages.flows(flows):
-            yield [Outage("branch", i) for i in problem.branch_outages[block].tolist()], after
+            yield self._lost_branches[block], after
 
 
 class _Findings:

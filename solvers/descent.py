@@ -34,9 +34,9 @@ class Candidate:
     cuts: Ints
 
 
-def start_pattern(instance: Instance, seed: Floats) -> PatternLp:
+def start_pattern(instance: Instance, seed: Floats, use_caps: bool = True) -> PatternLp:
     """The LP of the seed's pattern, with the limits that the seed breaks or nearly breaks."""
-    model = PatternLp(instance)
+    model = PatternLp(instance, use_caps)
     seed = np.clip(seed, model.pmin, model.pmax)
     screening = instance.screen(seed, _SEED_MARGIN)
     cuts = model.new_cuts(screening, _SEED_OUTAGES, -INF)

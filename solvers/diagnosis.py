@@ -134,9 +134,8 @@ def _response(problem: Problem, loads_mw: Floats) -> list[str]:
 def _overloads(problem: Problem, loads_mw: Floats, seconds: float) -> list[str]:
     """Pay for overloads and nothing else. What is left overloaded is the cause."""
     soft = replace(_without_costs(problem), overload_penalty=1.0)
-    verdict = (
-        Solver(soft, SolverSettings(time_limit=seconds, node_limit=50)).solve(loads_mw).verdict
-    )
+    solver = Solver(soft, SolverSettings(time_limit=seconds, node_limit=50))
+    verdict = solver.solve(loads_mw).uninterrupted().verdict
     if verdict is None:
         return ["the line limits cannot all be met, and time ran out in finding which"]
     if verdict.secure:

@@ -14,6 +14,7 @@ from solvers.screening import BREACH_MW, Screening
 Terms = list[tuple[ArrayLike, ArrayLike]]
 
 _FAR_MW = 1e7  # stands in for an infinite Pmin or Pmax
+_NEW_CUTS = 100  # a round; most of the rest are cured by these, and each is a dense row
 _FIRST_TANGENTS = 5
 _COST_ACCURACY = 1e-9  # as a fraction of the whole cost
 _TANGENT_ERROR = 1e-6  # $/h; just above what HiGHS can tell from zero
@@ -36,6 +37,7 @@ class DispatchLp(ABC):
             0, dtype=np.int64
         )  # a column for each cut, where there is a price
         self._overload_price = overload_price
+        self._paid_lines = np.zeros(0, dtype=np.int64)
         self.watched = np.zeros(0, dtype=np.int64)  # generator outages that have a cut
         self.signal = np.zeros(0, dtype=np.int64)  # their columns n_s
         self.place = np.full(len(self.problem.gen_outages), -1)  # the inverse of `watched`
@@ -104,7 +106,11 @@ class DispatchLp(ABC):
         """The optimum, or None where nothing costs less than `cutoff`."""
         effort = self.instance.effort
         effort.lp_solves += 1
-        return self.lp.solve(effort.seconds_left(), cutoff)
+        solution = self.lp.solve(effort.seconds_left(), cutoff)
+        if solution and not self.instance.hard_limits:
+            paid = self.cuts[solution.x[self.overloads] > BREACH_MW]
+            self._paid_lines = paid % (2 * self.problem.case.branches)
+        return solution
 
     def dispatch(self, solution: Solution) -> Floats:
         return np.clip(solution.x[: len(self.g)], self.pmin, self.pmax)
@@ -129,20 +135,25 @@ class DispatchLp(ABC):
         worst few new `outages` are let in, and other lines make do with the watched ones.
         """
         known = np.isin(screening.cuts, self.cuts)
-        cuts = screening.cuts[(screening.excess_mw > above_mw) & ~known]
+        wanted = (screening.excess_mw > above_mw) & ~known
+        lines = screening.cuts % (2 * self.problem.case.branches)
+        first = _firsts(lines)
+        # A line that is over a limit that the LP has needs branching, not more of the same.
+        hidden = first[known[first] & (screening.excess_mw[first] > BREACH_MW)]
+        if len(hidden):
+            wanted &= ~np.isin(lines, np.setdiff1d(lines[hidden], self._paid_lines))
+        cuts = screening.cuts[wanted]
         states, lines = np.divmod(cuts, 2 * self.problem.case.branches)
-        if self.problem.overload_penalty is not None:
-            # A line that stays overloaded is paid for in every state, so it needs all their rows.
-            paid = screening.cuts[known & (screening.excess_mw > BREACH_MW)]
-            stays = np.isin(lines, paid % (2 * self.problem.case.branches))
-            lines = np.where(stays, -1 - cuts, lines)
+        if len(self._paid_lines):
+            # A line whose overload is worth its price is paid for in every state that it is in.
+            lines = np.where(np.isin(lines, self._paid_lines), -1 - cuts, lines)
             outages = max(outages, len(self.watched))
         allowed = np.ones(1 + len(self.place) + len(self.problem.branch_outages), dtype=bool)
         allowed[1 : 1 + len(self.place)] = self.place >= 0
         worst = states[_firsts(lines)]
         worst = worst[~allowed[worst]]
         allowed[worst[_firsts(worst)][:outages]] = True
-        return cuts[allowed[states]][_firsts(lines[allowed[states]])]
+        return cuts[allowed[states]][_firsts(lines[allowed[states]])][:_NEW_CUTS]
 
     def unwatched(self, cuts: Ints) -> Ints:
         """The generator outages that these cuts are the first to name."""

@@ -16,7 +16,7 @@ _SETTLED = (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kObjectiveBound, _STA
 _NEGLIGIBLE = 1e-9  # HiGHS drops smaller coefficients itself
 
 # The models are small, well scaled in MW and re-solved often, so set-up costs more than pivoting.
-_OPTIONS = {
+_OPTIONS: dict[str, bool | int | str] = {
     "output_flag": False,
     "threads": 1,
     "presolve": "off",
@@ -55,7 +55,7 @@ class LiveLp:
     """Minimise c x subject to row and column bounds."""
 
     def __init__(self) -> None:
-        self.highs = highspy.Highs()
+        self.highs: Any = highspy.Highs()  # its stubs lack some of its methods
         for option, value in _OPTIONS.items():
             self.highs.setOptionValue(option, value)
         self.columns = self.rows = 0
@@ -82,7 +82,7 @@ class LiveLp:
         """Add rows lower <= Σ coefficients x[columns] <= upper, and return their indices.
 
         Each term is (columns, coefficients), which broadcast to (rows,) or to (rows, width). The
-        first term sets the number of rows. No column may be in a row twice, but for a coefficient 0.
+        first term sets the number of rows. A row may repeat a column only with coefficient 0.
         """
         shapes = [np.broadcast(*term).shape for term in terms]
         count = shapes[0][0]

@@ -1,9 +1,9 @@
 """The compact master problem of the CCGA, as a live LP and a list of either-or conditions.
 
 After losing s, unit i responds by δ = min(n_s r_i, u_i), where u_i = min(r_i, Pmax_i - g_i) is its
-response at n = 1. The LP holds the convex hull of each min(), so it bounds the true cost from below.
-Each min() is also a `Pair` of rows of which one must be tight. With every pair settled the LP is
-exact, and only the pairs that matter are ever made.
+response at n = 1. The LP holds the convex hull of each min(), so it bounds the true cost from
+below. Each min() is also a `Pair` of rows of which one must be tight. With every pair settled the
+LP is exact, and only the pairs that matter are ever made.
 """
 
 from dataclasses import dataclass
@@ -62,11 +62,11 @@ class Master(DispatchLp):
         self._pairs: dict[tuple[int, int], Pair] = {}
 
     def watch(self, cuts: Ints, dispatch: Floats, signals: Floats) -> None:
-        """Add cuts, with the response of any new outage. The point only guides how it is written."""
+        """Add cuts, with the response of any new outage. The point guides only its writing."""
         if not len(cuts):
             return
         outages = self.unwatched(cuts)
-        linear = never_saturating(self.instance, cuts) & ~self.linear
+        linear = never_saturating(self.instance, cuts) & ~self.linear & self.instance.hard_limits
         self.linear |= linear
         watched, units = np.nonzero((self._column >= 0) & linear)
         if len(units):
@@ -96,7 +96,7 @@ class Master(DispatchLp):
         self._column = np.vstack([self._column, column])
         self._follows = np.vstack([self._follows, follows])
         in_lp = np.ones((*free.shape, len(_HULL)), dtype=bool)
-        in_lp[free] = False
+        in_lp[free] = in_lp[responds, _SATURATES] = False
         in_lp[follows, _FOLLOWS] = in_lp[~follows, _ABOVE_ZERO] = True  # the column's own bound
         self._in_lp = np.concatenate([self._in_lp, in_lp])
 
@@ -116,9 +116,10 @@ class Master(DispatchLp):
 
     def _add_hull_rows(self, watched: Ints, units: Ints, kinds: Ints, tight: bool = False) -> Ints:
         a, b, c, d = _HULL[kinds].T
-        limit, follows = self.limit[units], self._follows[watched, units]
+        column, follows = self._column[watched, units], self._follows[watched, units]
+        limit = self.limit[units]
         terms: Terms = [
-            (self._column[watched, units], np.where(follows, -a, a)),
+            (column, np.where(follows, -a, a) * (column >= 0)),
             (self.signal[watched], (b + a * follows) * limit),
             (self.v[units], c),
         ]
@@ -144,7 +145,8 @@ class Master(DispatchLp):
         broken = (np.stack(terms, axis=-1) @ _HULL.T > _SLIP_MW) & ~self._in_lp
         if broken.any():
             # A unit that slips out of one row tries the others next, so it gets them all.
-            self._add_hull_rows(*np.nonzero(broken.any(axis=(0, 2))[:, None] & ~self._in_lp))
+            watched, units, kinds = np.nonzero(broken.any(axis=(0, 2))[:, None] & ~self._in_lp)
+            self._add_hull_rows(watched, units, kinds)
         return bool(broken.any())
 
     def unsettled(self, solution: Solution, screening: Screening, most: int) -> list[Pair]:

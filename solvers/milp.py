@@ -1,6 +1,7 @@
 """The master as a MILP for SCIP or HiGHS: the live LP, plus a binary for each chosen pair."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import highspy
 import numpy as np
@@ -122,7 +123,7 @@ def _scip(milp: Milp, gap: float, seconds: float, nodes: int) -> Outcome:
 
 
 def _highs(milp: Milp, gap: float, seconds: float, nodes: int) -> Outcome:
-    model = highspy.Highs()
+    model: Any = highspy.Highs()
     options = {"mip_rel_gap": gap, "time_limit": seconds, "mip_max_nodes": nodes}
     for option, value in {"output_flag": False, "threads": 1, **options}.items():
         model.setOptionValue(option, value)

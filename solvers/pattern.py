@@ -25,7 +25,8 @@ class PatternLp(DispatchLp):
     gives it a column for its distance past the kink, and from then on a flip only changes bounds.
     """
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, use_caps: bool) -> None:
+        self._use_caps = use_caps  # a proof under hard limits, and a good guess under soft ones
         penalty = instance.problem.overload_penalty
         steepest = np.abs(instance.objective.slope).max() + instance.objective.quadratic.max() * 1e3
         super().__init__(instance, 1e3 * max(steepest, 1.0) if penalty is None else penalty)
@@ -44,7 +45,8 @@ class PatternLp(DispatchLp):
         if not len(cuts):
             return
         outages = self.unwatched(cuts)
-        self.capped |= never_saturating(self.instance, cuts)
+        if self._use_caps:
+            self.capped |= never_saturating(self.instance, cuts)
         self.flip(np.zeros_like(self.flipped))
         if len(outages):
             saturated = signals[outages, None] * self.limit >= self.pmax - dispatch

@@ -13,10 +13,11 @@ def never_saturating(instance: Instance, cuts: Ints) -> Bools:
 
     Put every other unit, lost or not, where it loads the line least. If the line is still
     overloaded with unit i at Pmax, i never gets there. The usual case is a radial feeder.
+    This is a proof only for hard limits.
     """
     problem = instance.problem
     case = problem.case
-    if problem.overload_penalty is not None or not len(problem.gen_outages):
+    if not len(problem.gen_outages):
         return np.zeros(case.units, dtype=bool)
     lines = np.unique(cuts % (2 * case.branches))
     rows = instance.rows(2 * case.branches + lines)  # the row is the same for each such outage

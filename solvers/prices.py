@@ -18,7 +18,7 @@ _PRICED = 1e-6
 
 @dataclass(frozen=True)
 class Binding:
-    """A line limit that costs money. `shadow_price` is the $/h that one more MW of it would save."""
+    """A line limit that costs money. `shadow_price` is what one more MW would save, in $/h."""
 
     outage: Outage | None
     branch: int
@@ -58,7 +58,7 @@ def price(solver: Solver, loads_mw: Floats, result: Result) -> Prices:
 def _final_lp(solver: Solver, loads_mw: Floats, dispatch: Floats) -> tuple[PatternLp, Solution]:
     instance = solver.instance(loads_mw)
     signals = instance.screen(dispatch).signals
-    model = start_pattern(instance, dispatch)
+    model = start_pattern(instance, dispatch, use_caps=False)
     while True:
         model.hold()
         solution = model.solve()

@@ -32,7 +32,7 @@ def examine(master: Master, solution: Solution) -> tuple[Point, bool]:
 
 
 def relax(master: Master, search: Search, root: bool = False) -> tuple[float, Point | None]:
-    """The LP's bound and its point; no point where it is infeasible or, below the root, too dear."""
+    """The LP's bound and its point; no point if it is infeasible or, below the root, too dear."""
     while True:
         cutoff = INF if root else search.target
         solution = master.solve(cutoff)

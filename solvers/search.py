@@ -62,7 +62,7 @@ class Search:
         return INF if limit is None or self._best is None else limit - self.effort.nodes
 
     def improves(self, value: float) -> bool:
-        """Keeping the incumbent on a near tie keeps neighbouring labels alike, and saves a check."""
+        """A near tie goes to the incumbent: it keeps neighbouring labels alike."""
         return value + min(_TIE, self.gap / 10) * abs(value) < self.value
 
     def offer(self, candidate: Candidate, method: str) -> None:

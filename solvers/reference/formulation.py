@@ -97,4 +97,4 @@ def minimise(
         model.unpack_results(raw, chain, inverse)
     if model.status in (cp.INFEASIBLE, cp.settings.INFEASIBLE_OR_UNBOUNDED):
         return ReferenceResult("infeasible", spent)
-    return ReferenceResult("optimal", spent, float(objective.value), np.asarray(g.value))
+    return ReferenceResult("optimal", spent, float(model.value), np.asarray(g.value))
