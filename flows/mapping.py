@@ -38,7 +38,9 @@ def map_shards(
         shard_task = _as_task(name, partial(call, function))
         for attempt in range(execution.retries + 1):
             waiting = [number for number in range(len(jobs)) if number not in results]
-            futures = {runner.submit(shard_task, {"job": jobs[n], "number": n}): n for n in waiting}
+            futures = {
+                runner.submit(shard_task, {"job": jobs[n], "number": n + 1}): n for n in waiting
+            }
             for future in as_completed(list(futures)):
                 number = futures[future]
                 try:
@@ -103,7 +105,9 @@ def _runner(
         dask = DaskTaskRunner(address=execution.dask)
     with dask:
         try:
-            dask.client.scheduler_info()
+            present = dask.client.nthreads()
         except OSError as error:
             raise InputError(f"execution.dask: no scheduler answers at {execution.dask}") from error
+        if not present:
+            say(f"The Dask cluster at {execution.dask} has no workers yet; waiting for one")
         yield dask, single_threaded

@@ -17,7 +17,7 @@ from tasks.workspace import Workspace
 async def serve() -> None:
     workspace = Workspace(project_root())
     sections = load_params(workspace.root / "params.yaml").model_dump(mode="json")
-    runner: Any = Runner(name="scopf", query_seconds=2, limit=2)
+    runner: Any = Runner(name="scopf", query_seconds=2, limit=2, pause_on_shutdown=False)
     for form in FORMS:
         asked = inspect.signature(form.fn).parameters
         await runner.aadd_flow(

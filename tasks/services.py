@@ -86,9 +86,8 @@ def supervised(
     with writing(log):
         log.parent.mkdir(parents=True, exist_ok=True)
         output = log.open("ab")
-    with (
-        output,
-        subprocess.Popen(
+    with output:
+        process = subprocess.Popen(
             [*python, "tasks.supervisor", *python, *module],
             stdin=subprocess.PIPE,
             stdout=output,
@@ -96,9 +95,11 @@ def supervised(
             cwd=workspace.root,
             env={**os.environ, **(env or {})},
             start_new_session=True,
-        ) as process,
-    ):
+        )
+    try:
         yield Server(name, process, log)
+    finally:
+        process.communicate()  # closes its input and waits, which `with Popen` skips on Ctrl-C
 
 
 @contextmanager

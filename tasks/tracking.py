@@ -129,6 +129,7 @@ def start_run(
 
 def _experiment(workspace: Workspace, uri: str, name: str) -> str:
     disable_logging()  # the flows say what happened; MLflow's failures are exceptions
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "4")  # the default takes minutes
     os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
     mlflow.set_tracking_uri(uri)

@@ -1,7 +1,9 @@
 """Helpers for tests that run the pipeline."""
 
 import os
+import socket
 import time
+from contextlib import contextmanager
 
 import psutil
 
@@ -17,6 +19,14 @@ def changed(params, **sections):
 def without_servers():
     """An environment in which a command has to start its own Prefect server."""
     return {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
+
+
+@contextmanager
+def dead_address():
+    """A loopback port that this test holds, and that refuses connections."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{held.getsockname()[1]}"
 
 
 def wait_until(condition, seconds=300, pause=0.02):

@@ -76,8 +76,9 @@ def page():
 
 def screenshot(page, name):
     if folder := os.environ.get("SCOPF_SCREENSHOTS"):
-        page.wait_for_timeout(1500)  # for animations to end
-        page.screenshot(path=Path(folder) / name)
+        page.wait_for_timeout(5000)  # for animations to end
+        local_path = page.get_by_text("Path: file:")
+        page.screenshot(path=Path(folder) / name, mask=[local_path], mask_color="white")
 
 
 def final_state(ui, run_id):
@@ -124,9 +125,9 @@ def test_a_run_from_the_form_leads_to_its_tables_in_mlflow(ui, page, pipeline):
     page.reload()
     page.get_by_role("tab", name="Artifacts").click()
     expect(page.get_by_role("link", name="PROGRESS").first).to_be_visible()
-    screenshot(page, "prefect.png")
     page.get_by_role("link", name=re.compile("MARKDOWN eval")).click()
     expect(page.get_by_role("table").first).to_contain_text("descent")
+    screenshot(page, "prefect.png")
     link = page.get_by_role("link", name="Open this run in MLflow").get_attribute("href")
     assert link.startswith(ui.mlflow)
 
@@ -202,7 +203,10 @@ def test_a_busy_port_is_named_with_the_way_out(tmp_path, flags):
     assert port in done.stderr and flags[0] in done.stderr and "Traceback" not in done.stderr
 
 
-def test_servers_listen_on_loopback_and_ctrl_c_stops_them_all(ui):
+def test_servers_listen_on_loopback_and_ctrl_c_stops_them_and_a_run_in_progress(ui):
+    before = set(ui.root.glob(".scopf/work/dataset-*/dataset/shards"))
+    submit(ui, "dataset", dataset={"instances": 5000, "start": 0.7, "end": 0.72, "shard_size": 10})
+    wait_until(lambda: set(ui.root.glob(".scopf/work/dataset-*/dataset/shards")) - before)
     started = psutil.Process(ui.process.pid).children(recursive=True)
     sockets = [s for process in started for s in process.net_connections() if s.status == "LISTEN"]
     assert len(sockets) >= 2 and {s.laddr.ip for s in sockets} == {"127.0.0.1"}

@@ -7,21 +7,24 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
+import dask
 import pytest
 from prefect import flow
 
 from flows.dataset import dataset_flow
 from flows.mapping import map_shards
+from grid.errors import InputError
 from tasks.dataset import open_dataset
 from tasks.errors import StageError
 from tasks.settings import ExecutionSettings
 from tests.flows.jobs import attempt
-from tests.projects import changed, wait_until
+from tests.projects import changed, dead_address, wait_until
 
 
 @flow
-def run_jobs(folder: Path, names: list[str]):
-    return map_shards("job", attempt, [folder / n for n in names], ExecutionSettings(workers=2))
+def run_jobs(folder: Path, names: list[str], dask: str | None = None):
+    execution = ExecutionSettings(workers=2, dask=dask)
+    return map_shards("job", attempt, [folder / name for name in names], execution)
 
 
 def attempts(folder):
@@ -40,16 +43,25 @@ def test_a_hopeless_shard_is_reported_after_the_others_are_done(prefect_api, tmp
     assert attempts(tmp_path) == {"always-dies": 3, "a": 1, "b": 1, "c": 1}
 
 
+def test_a_scheduler_that_is_down_is_named(prefect_api, tmp_path):
+    with (
+        dead_address() as address,
+        dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
+        pytest.raises(InputError, match=f"no scheduler answers at tcp://{address}"),
+    ):
+        run_jobs(tmp_path, ["a"], f"tcp://{address}")
+
+
 @pytest.fixture
 def cluster(tmp_path):
     """A scheduler and two workers on loopback, each a process of its own."""
-    dask, contact = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
+    program, contact = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
     common = ["--host", "127.0.0.1", "--no-dashboard", "--scheduler-file", str(contact)]
     common += ["--dashboard-address", "127.0.0.1:0"]
     with ExitStack() as stack:
 
         def start(*command):
-            process = subprocess.Popen([*dask, *command, *common], cwd=tmp_path)
+            process = subprocess.Popen([*program, *command, *common], cwd=tmp_path)
             stack.callback(process.wait)
             stack.callback(process.kill)
             return process

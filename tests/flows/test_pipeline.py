@@ -1,6 +1,7 @@
 """A real project under DVC, from `scopf init` on. The tests share it, and build on each other."""
 
 import json
+import os
 import re
 import subprocess
 
@@ -11,7 +12,7 @@ from flows.dataset import dataset_flow
 from tasks.dataset import open_dataset
 from tasks.params import render_params
 from tasks.workspace import Workspace
-from tests.projects import all_gone, changed, wait_until, without_servers
+from tests.projects import all_gone, changed, dead_address, wait_until, without_servers
 
 
 def run(project, *command, **options):
@@ -117,3 +118,14 @@ def test_a_failure_is_a_message_and_an_exit_code(prefect_api, tmp_path, text, co
     done = run(Workspace(tmp_path), "scopf", "run", "dataset")
     assert done.returncode == code
     assert message in done.stderr and "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("variable", ["PREFECT_API_URL", "MLFLOW_TRACKING_URI"])
+def test_an_existing_server_that_is_down_is_named(prefect_api, tiny_params, tmp_path, variable):
+    project = Workspace(tmp_path)
+    configure(project, tiny_params)
+    with dead_address() as address:
+        env = {variable: f"http://{address}", "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0"}
+        done = run(project, "scopf", "run", "dataset", env=os.environ | env)
+    assert done.returncode == 2
+    assert address in done.stderr and "Traceback" not in done.stderr
