@@ -64,7 +64,7 @@ train:
   # Neurons in each hidden layer.
   width: 128
   # Minibatches between two multiplier updates.
-  steps: 8000
+  steps: 3000
   # Instances in a minibatch, over all devices.
   batch_size: 64
   # Alpha at its peak; it falls to zero over `steps`.
@@ -73,7 +73,7 @@ train:
   rounds: 4
   # Jmax: multiplier updates in a round.
   dual_steps: 1
-  # Multiplier step for a violation the size of the prediction error.
+  # First step of a multiplier; later ones shrink with the violation.
   rho: 0.5
   # Epsilon: the overload after an outage that counts against it.
   tolerance_mw: 0.05
@@ -100,6 +100,8 @@ evaluate:
   # Seconds for one recovery.
   recovery_time_limit: 30.0
   # Instances in one resumable piece of work.
+  shard_size: 10
+
 execution:
   # Worker processes on this machine; null for one per core.
   workers: null

@@ -22,15 +22,12 @@ from solvers.solver import Solver
 class Dispatcher(PythonModel):
     """Predicts, recovers and checks. A row that has no secure dispatch says so in its status."""
 
-    # MLflow reads type hints on `predict` as a signature, and warns of any but lists.
-    _skip_type_hint_validation = True
-
     def load_context(self, context: Any) -> None:
         self._predictor = load_predictor(context.artifacts["model"])
         self._solver = Solver(self._predictor.problem)
         self._one_at_a_time = threading.Lock()  # a model server calls from many threads
 
-    def predict(self, context: Any, model_input: Any, params: Any = None) -> pd.DataFrame:
+    def predict(self, context: Any, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
         """Take a loads table as a DataFrame, or an array (instances, buses) in the case's order."""
         case, is_table = self._predictor.problem.case, isinstance(model_input, pd.DataFrame)
         named = {}

@@ -1,9 +1,9 @@
 """MLflow: runs with their lineage, tables and files, and the model registry."""
 
 import json
+import logging
 import os
 import re
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -72,17 +72,16 @@ class Run:
     def register_model(self, folder: Path, name: str) -> str:
         """Register a model folder as a pyfunc that returns checked dispatches; returns its URI."""
         name = re.sub(r"[^\w.-]", "_", name)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*[Tt]ype hint")  # it takes tables and arrays alike
-            info = mlflow.pyfunc.log_model(
-                name="dispatcher",
-                python_model=str(Path(__file__).with_name("pyfunc.py")),
-                artifacts={"model": str(folder)},
-                # The model carries scopf's serving code, so it loads where scopf is not installed.
-                code_paths=[str(_SOURCE / package) for package in _SERVING_CODE],
-                pip_requirements=[f"{package}=={version(package)}" for package in _SERVING_NEEDS],
-                signature=False,
-            )
+        info = mlflow.pyfunc.log_model(
+            name="dispatcher",
+            python_model=str(Path(__file__).with_name("pyfunc.py")),
+            artifacts={"model": str(folder)},
+            # The model carries scopf's serving code, so it loads where scopf is not installed.
+            code_paths=[str(_SOURCE / package) for package in _SERVING_CODE],
+            pip_requirements=[f"{package}=={version(package)}" for package in _SERVING_NEEDS],
+            signature=False,
+        )
+        disable_logging()  # or it prints a line for each step
         registered = mlflow.register_model(info.model_uri, name)
         return f"models:/{name}/{registered.version}"
 
@@ -128,7 +127,7 @@ def start_run(
 
 
 def _experiment(workspace: Workspace, uri: str, name: str) -> str:
-    disable_logging()  # the flows say what happened; MLflow's failures are exceptions
+    logging.getLogger("mlflow").setLevel(logging.ERROR)
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "4")  # the default takes minutes
     os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
