@@ -1,5 +1,5 @@
-# For two cores. Labels get a small effort budget, and store the gap that it proved.
+# For two cores. Labels get an effort budget, and store the gap that it proved.
 grid: {case: case1888_rte}
-solver: {node_limit: 0, time_limit: 120}
+solver: {node_limit: 200}
 dataset: {instances: 2000, start: 0.82, end: 1.0}
 evaluate: {exact_instances: 6, nearest_instances: 10, exact_time_limit: 30, recovery_time_limit: 10}
