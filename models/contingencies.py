@@ -41,7 +41,7 @@ class AddContingencies(Callback):
                 progress.stopped = "stop rule met"
             elif progress.stopped is None and violated.any():
                 module.added |= frequent
-                step = module.dual_step(found.outage_overload[violated].median())
+                step = module.dual_step("outages", found.outage_overload[violated].median())
                 module.outage_multipliers[module.added] += step
         record["outages"] = self._listed(module)
 

@@ -1,7 +1,7 @@
 """Algorithm 2: train the weights for fixed multipliers, then raise the multipliers, and again."""
 
 import math
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from grid.errors import InputError
 from grid.problem import TOLERANCE_MW
 from models import physics
 from models.examples import Examples
+from models.losses import Loss
 from models.network import DispatchNetwork
 from models.screening import Screening, screen
 from models.settings import TrainSettings
@@ -28,6 +29,7 @@ class Progress:
     passes: int = 0
     step: int = 0  # within the current pass
     stopped: str | None = None  # why training ended
+    largest_violations_mw: dict[str, float] = field(default_factory=dict)
     history: list[dict[str, Any]] = field(default_factory=list)  # a record for each pass
 
 
@@ -42,6 +44,7 @@ class LagrangianDual(LightningModule):
     def __init__(
         self,
         network: DispatchNetwork,
+        loss: Loss,
         train: Examples,
         validation: Examples,
         settings: TrainSettings,
@@ -49,7 +52,7 @@ class LagrangianDual(LightningModule):
         dualised: bool,
     ) -> None:
         super().__init__()
-        self.network, self.settings, self.dualised = network, settings, dualised
+        self.network, self.loss, self.settings, self.dualised = network, loss, settings, dualised
         self.most_passes = settings.rounds * settings.dual_steps if dualised else 1
         self.examples, self.validation = train, validation
         outages = train.constraints.outages
@@ -68,8 +71,16 @@ class LagrangianDual(LightningModule):
         self.load_state_dict(baseline_checkpoint["state_dict"])
         self.progress.step = self.pass_steps
 
+    def penalise_from_the_start(self, outages: Tensor) -> None:
+        """Price the nominal line limits and these outages now, as a loss with a cost term needs."""
+        self.added[outages] = True
+        self.outage_multipliers[outages] = self.nominal_multipliers[1] = self.loss.multiplier_unit
+
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        return torch.optim.Adam(self.parameters(), betas=(0.9, 0.99), fused=True)
+        decay = self.loss.weight_decay
+        return torch.optim.AdamW(
+            self.parameters(), betas=(0.9, 0.99), weight_decay=decay, fused=True
+        )
 
     def train_dataloader(self) -> Tensor:
         """This rank's rows in each minibatch of the next epoch; they depend on progress alone."""
@@ -109,7 +120,7 @@ class LagrangianDual(LightningModule):
     def training_step(self, rows: Tensor) -> Tensor:
         examples = self.examples
         dispatch = self.network(examples.inputs[rows], examples.constraints.demand[rows])
-        loss = torch.linalg.vector_norm(dispatch - examples.labels[rows], dim=-1)
+        loss = self.loss(dispatch, examples.labels[rows])
         if self._penalised:
             loss = loss + self._penalty(rows, dispatch)
         mean: Tensor = loss.mean()
@@ -138,11 +149,10 @@ class LagrangianDual(LightningModule):
         error, found = self._measure(self.examples)
         validation_error, validation = self._measure(self.validation)
         self.screening = found
-        self._error_scale = max(float(error.median()), TOLERANCE_MW)
         self.watched |= found.near_lines
         if self.dualised:
-            medians = torch.stack([found.imbalance.median(), found.overload.median()])
-            self.nominal_multipliers += self.dual_step(medians)
+            self.nominal_multipliers[0] += self.dual_step("balance", found.imbalance.median())
+            self.nominal_multipliers[1] += self.dual_step("lines", found.overload.median())
 
         self.progress.passes += 1
         self.progress.step = 0
@@ -167,9 +177,15 @@ class LagrangianDual(LightningModule):
             | {"outages": []}
         )
 
-    def dual_step(self, violation_mw: Tensor) -> Tensor:
-        """ρ times a violation, measured against the prediction error so that ρ has no unit."""
-        return self.settings.rho * violation_mw / self._error_scale
+    def dual_step(self, constraint: str, violation: Tensor) -> float:
+        """ρ times a median violation, as a share of that constraint's largest so far.
+
+        The paper's ρ depends on the units and the grid. This one is a plain number, and the steps
+        still shrink as the violation does.
+        """
+        largest, amount = self.progress.largest_violations_mw, float(violation)
+        largest[constraint] = max(largest.get(constraint, TOLERANCE_MW), amount)
+        return self.settings.rho * self.loss.multiplier_unit * amount / largest[constraint]
 
     @torch.no_grad()
     def _measure(self, examples: Examples) -> tuple[Tensor, Screening]:
@@ -185,8 +201,6 @@ class LagrangianDual(LightningModule):
             return total
 
         def joined(values: Tensor) -> Tensor:
-            if values.dtype == torch.bool:
-                return summed(values.int()) > 0
             whole = values.new_zeros(count)
             whole[rows] = values
             return summed(whole)
@@ -194,7 +208,15 @@ class LagrangianDual(LightningModule):
         error = joined(torch.linalg.vector_norm(dispatch - share.labels, dim=-1))
         if not error.isfinite().all():
             raise InputError("training diverged; lower train.learning_rate or train.rho")
-        return error, Screening(*(joined(getattr(found, part.name)) for part in fields(found)))
+        return error, Screening(
+            imbalance=joined(found.imbalance),
+            overload=joined(found.overload),
+            relative_overload=joined(found.relative_overload),
+            outage_overload=joined(found.outage_overload),
+            worst_outage=joined(found.worst_outage),
+            near_lines=summed(found.near_lines.long()) > 0,
+            near_outages=summed(found.near_outages),
+        )
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["progress"] = asdict(self.progress)

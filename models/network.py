@@ -14,7 +14,6 @@ from models.scaling import Encoder
 
 # softplus(kx) / k. A dispatch is piecewise linear in the loads, and a sharp bend fits that sooner.
 _SHARPNESS = 10.0
-_SHORTCUT = True
 
 
 class DispatchNetwork(nn.Module):
@@ -36,9 +35,7 @@ class DispatchNetwork(nn.Module):
         sizes = [features, width, width, width, width]
         self.hidden = nn.ModuleList(_hidden_layer(*pair) for pair in pairwise(sizes))
         self.output = nn.Linear(width, case.units)
-        self.shortcut = (
-            nn.Linear(features, case.units, bias=False) if projected and _SHORTCUT else None
-        )
+        self.shortcut = nn.Linear(features, case.units, bias=False) if projected else None
         for layer in filter(None, (self.output, self.shortcut)):
             for parameter in layer.parameters():
                 nn.init.zeros_(parameter)  # training starts from the mean dispatch

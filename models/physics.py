@@ -67,6 +67,14 @@ def output_changes(
     return changes.scatter(-1, own, -dispatch[:, outages, None])
 
 
+def response_shortfall(
+    dispatch: Tensor, pmax: Tensor, response_limit: Tensor, outages: Tensor
+) -> Tensor:
+    """The part of each lost unit's output (B, S) that the others cannot replace at n_s = 1."""
+    headroom = _headroom(dispatch, pmax, response_limit)
+    return torch.relu((dispatch + headroom)[:, outages] - headroom.sum(dim=-1, keepdim=True))
+
+
 def generator_outage_flows(flows: Tensor, changes: Tensor, ptdf: Tensor) -> Tensor:
     """K0 (d - B g_s), (B, S, L), from nominal flows (B, L) and `output_changes`."""
     return flows[:, None] + changes @ ptdf

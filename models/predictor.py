@@ -175,7 +175,7 @@ def load_predictor(folder: Path | str) -> Predictor:
     except InputError:
         raise
     except (OSError, KeyError, TypeError, ValueError, SafetensorError) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{folder}: not a readable model folder ({cause})") from error
 
 

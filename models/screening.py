@@ -25,7 +25,7 @@ class Screening:
     outage_overload: Tensor  # (T,) phi: on the worst line after the worst outage
     worst_outage: Tensor  # (T,) s_phi
     near_lines: Tensor  # (L,) near or past a limit in some state of some instance
-    near_outages: Tensor  # (S + K,) the worst outage for some line that is near its limit
+    near_outages: Tensor  # (S + K,) how often each is the worst for a line near its limit
 
 
 @torch.no_grad()
@@ -34,7 +34,7 @@ def screen(constraints: Constraints, dispatch: Tensor) -> Screening:
     flows = constraints.flows(dispatch)
     nominal = physics.overloads(flows, constraints.limits)
     near_lines = (flows.abs() >= NEAR_LIMIT * constraints.limits).any(dim=0)
-    near_outages = near_lines.new_zeros(constraints.outages)
+    near_outages = near_lines.new_zeros(constraints.outages, dtype=torch.long)
     phi = dispatch.new_zeros(len(dispatch))
     worst_outage = torch.zeros_like(phi, dtype=torch.long)
     for rows, lines, peaks, causes in _peak_flows(constraints, dispatch):
@@ -43,7 +43,7 @@ def screen(constraints: Constraints, dispatch: Tensor) -> Screening:
         worst_outage[rows] = causes.gather(1, line[:, None])[:, 0]
         near = peaks >= NEAR_LIMIT * limits
         near_lines[lines] |= near.any(dim=0)
-        near_outages[causes[near]] = True
+        near_outages += torch.bincount(causes[near], minlength=constraints.outages)
     return Screening(
         imbalance=physics.imbalance(dispatch, constraints.demand),
         overload=_largest(nominal),

@@ -18,7 +18,7 @@ class TrainSettings(Settings):
         description="The models to train. The last one listed is the one that serves.",
     )
     width: int = Field(128, ge=1, le=8192, description="Neurons in each hidden layer.")
-    steps: int = Field(8000, ge=1, description="Minibatches between two multiplier updates.")
+    steps: int = Field(3000, ge=1, description="Minibatches between two multiplier updates.")
     batch_size: int = Field(64, ge=1, description="Instances in a minibatch, over all devices.")
     learning_rate: float = Field(
         0.003, gt=0, description="Alpha at its peak; it falls to zero over `steps`."
@@ -26,7 +26,7 @@ class TrainSettings(Settings):
     rounds: int = Field(4, ge=1, description="Most rounds of adding outages.")
     dual_steps: int = Field(1, ge=1, description="Jmax: multiplier updates in a round.")
     rho: float = Field(
-        0.5, ge=0, description="Multiplier step for a violation the size of the prediction error."
+        0.5, ge=0, description="First step of a multiplier; later ones shrink with the violation."
     )
     tolerance_mw: float = Field(
         0.05, ge=0, description="Epsilon: the overload after an outage that counts against it."

@@ -9,19 +9,24 @@ import torch
 from pytorch_lightning import Callback, LightningModule, Trainer
 from pytorch_lightning.callbacks import ModelCheckpoint
 
+from grid.arrays import Ints
+from grid.problem import Problem
 from models.checkpoints import VersionedCheckpoints, read_checkpoint
 from models.contingencies import AddContingencies
 from models.devices import device_options
 from models.examples import Examples, labelled_constraints
 from models.job_folder import Job, checkpoint_path, model_folder
 from models.lagrangian import LagrangianDual
+from models.losses import EconomicLoss, Loss
 from models.network import DispatchNetwork
 from models.predictor import Predictor, TrainingRange, save_predictor
 from models.scaling import Encoder, flow_encoder, load_encoder
-from models.screening import screen
+from models.screening import Screening, screen
 from models.settings import ModelName
 
 Listener = Callable[[dict[str, Any]], None]
+
+_MOST_STARTING_OUTAGES = 24  # each one slows every step; Algorithm 3 adds any other that matters
 
 
 def train_models(
@@ -52,10 +57,9 @@ def module_builder(job: Job) -> Callable[[ModelName], tuple[LagrangianDual, Enco
     binding = screen(constraints, labels)
 
     def build(name: ModelName) -> tuple[LagrangianDual, Encoder]:
-        if name == "projected":
-            lost = problem.branch_outages[binding.near_outages.numpy()[len(problem.gen_outages) :]]
-            branches = np.union1d(np.flatnonzero(binding.near_lines.numpy()), lost)
-            encoder = flow_encoder(problem, job.train.loads_mw, branches)
+        projected = name == "projected"
+        if projected:
+            encoder = flow_encoder(problem, job.train.loads_mw, _telling_branches(problem, binding))
         else:
             encoder = load_encoder(job.train.loads_mw)
         train, validation = (
@@ -63,19 +67,28 @@ def module_builder(job: Job) -> Callable[[ModelName], tuple[LagrangianDual, Enco
             for part, rest in zip(parts, tensors, strict=True)
         )
         torch.manual_seed(settings.seed)
-        network = DispatchNetwork(
-            problem.case,
-            job.train.dispatch_mw,
-            features=train.inputs.shape[1],
-            width=settings.width,
-            projected=name == "projected",
-        )
+        features, dispatch = train.inputs.shape[1], job.train.dispatch_mw
         module = LagrangianDual(
-            network, train, validation, settings, binding.near_lines, dualised=name != "baseline"
+            DispatchNetwork(problem.case, dispatch, features, settings.width, projected),
+            EconomicLoss(problem, dispatch) if projected else Loss(),
+            train,
+            validation,
+            settings,
+            watched=binding.near_lines,
+            dualised=name != "baseline",
         )
+        if projected:
+            counts, outages = binding.near_outages.sort(descending=True, stable=True)
+            module.penalise_from_the_start(outages[counts > 0][:_MOST_STARTING_OUTAGES])
         return module, encoder
 
     return build
+
+
+def _telling_branches(problem: Problem, binding: Screening) -> Ints:
+    """Lines that come near a limit in some label, and branches whose loss takes them there."""
+    lost = problem.branch_outages[binding.near_outages.numpy()[len(problem.gen_outages) :] > 0]
+    return np.union1d(np.flatnonzero(binding.near_lines.numpy()), lost)
 
 
 def export(job: Job, name: ModelName, module: LagrangianDual, encoder: Encoder) -> Predictor:

@@ -66,7 +66,7 @@ class Results:
         """When each run first held a dispatch within the target; inf where it never did."""
         seconds = np.full(len(runs), np.inf)
         for row, record in enumerate(runs.records):
-            best = self.best_cost[record["position"]]
+            best = float(self.best_cost[record["position"]])
             goal = best + TARGET / 100 * max(abs(best), 1.0)
             if record["cost"] is not None and record["cost"] <= goal:
                 held = [at for at, _, cost in record["trace"] if cost is not None and cost <= goal]

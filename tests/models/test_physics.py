@@ -44,10 +44,21 @@ def test_response_and_flows_equal_numpys(seed, dtype, accuracy):
         state = (dispatch[t], problem.case.pmax_mw, problem.response_limit_mw, problem.gen_outages)
         expected = response.output_changes(*state, response.bisect_signals(*state))
         np.testing.assert_allclose(changes[t], expected, atol=accuracy)
+        reserves = (constraints.pmax, constraints.response_limit, constraints.gen_outages)
+        shortfall = physics.response_shortfall(outputs, *reserves)[t]
+        np.testing.assert_allclose(shortfall, -expected.sum(axis=1), atol=accuracy)
         nominal = checker.network.flows(loads[t], dispatch[t])
         np.testing.assert_allclose(flows[t], nominal, atol=accuracy)
         expected = numpy_outage_flows(checker, loads[t], dispatch[t])
         np.testing.assert_allclose(after[t], expected, atol=accuracy)
+
+
+@pytest.mark.parametrize("kind", ["linear", "quadratic", "piecewise"])
+def test_cost_equals_numpys(kind):
+    case = random_case(0, costs=kind)
+    costs, dispatch = case.costs, np.outer([0.1, 0.9], case.pmax_mw)
+    arguments = map(torch.tensor, (dispatch, costs.quadratic, costs.slope, costs.intercept))
+    np.testing.assert_allclose(physics.cost(*arguments), [costs.total(row) for row in dispatch])
 
 
 @pytest.mark.parametrize("seed", range(5))
