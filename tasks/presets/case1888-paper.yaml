@@ -2,4 +2,5 @@
 grid: {case: case1888_rte}
 solver: {time_limit: 600}
 dataset: {start: 0.82, step: 0.00002, end: auto}
+train: {steps: 150000, width: 256}
 evaluate: {exact_time_limit: 600}
