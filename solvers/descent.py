@@ -22,6 +22,7 @@ _RIVALS = 2  # further states for a line, where they load it within _TIE of the 
 _TIE = 0.001
 _NEW_OUTAGES = 5
 _GAIN = 1e-5  # a smaller relative gain from a round of flips ends the descent
+_PROMISE = 5e-5  # flips that promise less are not tried; they keep about a tenth of it
 _STUCK_ROUNDS = 3  # of paying for overloads in a row
 
 
@@ -69,7 +70,9 @@ def descend(model: PatternLp, found: Callable[[Candidate], None], rounds: int) -
             found(Candidate(value, dispatch, model.binding_cuts(solution)))
 
         strays, on_kink = model.strays(dispatch, screening.signals)
-        flips = on_kink & (model.flip_gains(solution) > 0)
+        gains = on_kink * model.flip_gains(solution)
+        flips = gains > 0
+        promise = gains.max(axis=0, initial=0.0) @ model.limit  # if each unit moved by its r
         broken = model.new_cuts(screening, _NEW_OUTAGES)
         stuck = stuck + 1 if model.overloaded(solution) and instance.hard_limits else 0
         if stuck > _STUCK_ROUNDS:
@@ -77,7 +80,7 @@ def descend(model: PatternLp, found: Callable[[Candidate], None], rounds: int) -
         refined = model.refine_costs(solution)
         if stuck or strays.any() or len(broken):
             level = INF
-        elif flips.any() and solution.value < level:
+        elif promise > _PROMISE * abs(solution.value) and solution.value < level:
             level = solution.value - _GAIN * abs(solution.value)
         elif refined:
             continue

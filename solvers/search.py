@@ -18,6 +18,10 @@ _TIE = 1e-5
 _ROUNDING = 1e-8  # the gap that LP arithmetic leaves when none is left in theory
 
 
+class GoodEnough(Exception):
+    """The caller has the dispatch that it asked for."""
+
+
 class Search:
     """Optimisers report here. Nothing becomes the incumbent without the checker's word."""
 
@@ -31,6 +35,7 @@ class Search:
         self.instance, self.settings, self.effort = instance, settings, instance.effort
         self.gap = max(settings.gap, _ROUNDING)
         self.lower_bound = -INF  # on the instance's objective; inf once proven infeasible
+        self.good_enough = -INF  # a checked dispatch at or below this ends the solve
         self.interrupted = False
         self.bound_cuts: Ints = np.zeros(0, dtype=np.int64)
         self._checker, self._on_progress = checker, on_progress
@@ -74,6 +79,8 @@ class Search:
         if verdict.secure or (soft and verdict.other_violation_mw <= TOLERANCE_MW):
             self._best = candidate, verdict, method
             self._record()
+            if candidate.value <= self.good_enough:
+                raise GoodEnough
 
     def descend(self, seed: Floats, rounds: int = _DESCENT_ROUNDS) -> bool:
         """Run the descent and offer its best, even if time runs out. True at a local optimum."""
@@ -81,7 +88,7 @@ class Search:
 
         def keep(candidate: Candidate) -> None:
             found.append(candidate)
-            if self._on_progress and self._best is None:
+            if candidate.value <= self.good_enough or (self._on_progress and self._best is None):
                 self.offer(candidate, "descent")
 
         try:

@@ -1,5 +1,6 @@
 """The working solver: exact solves and recoveries for one problem, instance after instance."""
 
+import math
 from collections.abc import Callable
 
 from grid.arrays import Floats
@@ -13,7 +14,7 @@ from solvers.limits import Limits
 from solvers.lp import OutOfTime, SolverError
 from solvers.result import Result
 from solvers.screening import Screen
-from solvers.search import Search
+from solvers.search import GoodEnough, Search
 from solvers.settings import Recovery, SolverSettings
 
 _SEEDED_ROUNDS = 10  # a seed that needs more is no better than the relaxation's point
@@ -69,11 +70,13 @@ class Solver:
         method: Recovery = "descent",
         *,
         settings: SolverSettings | None = None,
+        good_enough: float = -math.inf,
     ) -> Result:
         """A secure dispatch from a prediction, or a proof that there is none.
 
         "descent" minimises cost from the seed, or from the relaxation's point if the seed is
-        missing or leads nowhere. FR-CCGA takes over if that finds nothing.
+        missing or leads nowhere. FR-CCGA takes over if that finds nothing. It stops early at a
+        checked dispatch that costs no more than `good_enough`.
         "nearest" is FR-CCGA itself: the secure dispatch nearest to the seed in L1.
         """
         settings = settings or self.settings
@@ -86,6 +89,7 @@ class Solver:
             nearest = self._search(loads_mw, distance_from(seed_mw), settings, effort)
             return _run(lambda: ccga(nearest), nearest)
         search = self._search(loads_mw, None, settings, effort)
+        search.good_enough = good_enough
         return _run(lambda: self._descend(search, seed_mw), search)
 
     def _search(
@@ -117,7 +121,7 @@ class Solver:
 def _run(work: Callable[[], None], search: Search) -> Result:
     try:
         work()
-    except OutOfTime:
+    except (OutOfTime, GoodEnough):
         pass
     except KeyboardInterrupt:
         search.interrupted = True

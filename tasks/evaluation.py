@@ -4,6 +4,7 @@ import json
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,9 @@ from tasks.evaluation_settings import EvaluateSettings
 from tasks.workers import solver_for
 
 NEAREST_LABEL, NO_SEED, EXACT = "nearest_label", "unseeded", "exact"
+
+TARGET = 0.05
+"""A dispatch within this many percent of the best known cost has reached the target."""
 
 Record = dict[str, Any]
 Seeder = Callable[[Floats], Floats]
@@ -60,7 +64,7 @@ def evaluate_shard(shard: EvaluationShard) -> None:
         )
     solver, settings = solver_for(grid_file, shard.solver), shard.settings
     with np.load(shard.folder / "test.npz") as file:
-        all_loads = file["loads_mw"]
+        all_loads, label_costs = file["loads_mw"], file["cost"]
     seeders = {
         name: load_predictor(shard.folder / "models" / name).predict for name in shard.models
     }
@@ -71,12 +75,11 @@ def evaluate_shard(shard: EvaluationShard) -> None:
         for limit in (settings.exact_time_limit, settings.recovery_time_limit)
     )
 
-    def recover(position: int, seed: str, method: Recovery) -> Record:
+    def recover(position: int, seed: str, method: Recovery, goal: float = -np.inf) -> Record:
         loads, started = all_loads[position], time.perf_counter()
         guess = seeds[seed](loads) if seed in seeds else None
-        record = _run(
-            solver, loads, lambda: solver.recover(loads, guess, method, settings=recovery), started
-        )
+        call = partial(solver.recover, loads, guess, method, settings=recovery, good_enough=goal)
+        record = _run(solver, loads, call, started)
         dispatch = record.pop("dispatch_mw")
         if guess is not None and dispatch is not None:
             record["distance"] = np.abs(guess - dispatch).sum() / max(abs(dispatch.sum()), 1.0)
@@ -100,13 +103,24 @@ def evaluate_shard(shard: EvaluationShard) -> None:
         ]
         if _among_first(position, settings.nearest_instances):
             runs += [recover(position, seed, "nearest") for seed in _turned([*seeds], position)]
+        # A descent checks only its last dispatch, so it is run again and stopped at the goal.
+        found = [run for run in runs if run["position"] == position and run["cost"] is not None]
+        goal = goal_for(min([label_costs[position], *(run["cost"] for run in found)]))
+        for run in found:
+            if run["method"] == "descent" and run["cost"] <= goal:
+                run["seconds_to_goal"] = recover(position, run["seed"], "descent", goal)["seconds"]
         for seed, seeder in seeds.items():
             guess = seeder(all_loads[position])
-            found = violations(solver.checker, all_loads[position], guess)
+            breaches = violations(solver.checker, all_loads[position], guess)
             predictions.append(
-                {"position": position, "seed": seed, "dispatch_mw": guess.tolist(), **found}
+                {"position": position, "seed": seed, "dispatch_mw": guess.tolist(), **breaches}
             )
     write_text(shard.path, json.dumps({"runs": runs, "predictions": predictions}))
+
+
+def goal_for(best_cost: float) -> float:
+    """The highest cost that is within the target."""
+    return best_cost + TARGET / 100 * max(abs(best_cost), 1.0)
 
 
 def violations(checker: Checker, loads_mw: Floats, dispatch_mw: Floats) -> dict[str, float]:

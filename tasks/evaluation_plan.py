@@ -60,7 +60,9 @@ def lay_out(plan: Plan, folder: Path) -> list[EvaluationShard]:
     save_problem(plan.dataset.problem, folder / "grid.npz")
     for name, split in (("test", plan.test), ("train", plan.dataset.split("train"))):
         with atomic_path(folder / f"{name}.npz") as scratch:
-            np.savez(scratch, loads_mw=split.loads_mw, dispatch_mw=split.dispatch_mw)
+            np.savez(
+                scratch, loads_mw=split.loads_mw, dispatch_mw=split.dispatch_mw, cost=split.cost
+            )
     for predictor in plan.predictors:
         save_predictor(predictor, folder / "models" / predictor.name)
     names, size = tuple(predictor.name for predictor in plan.predictors), plan.settings.shard_size

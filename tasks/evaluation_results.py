@@ -7,12 +7,9 @@ import numpy as np
 
 from grid.arrays import Bools, Floats, Ints
 from tasks.errors import StageError
-from tasks.evaluation import EXACT, NEAREST_LABEL, NO_SEED, EvaluationShard, Record
+from tasks.evaluation import EXACT, NEAREST_LABEL, NO_SEED, EvaluationShard, Record, goal_for
 from tasks.evaluation_plan import Plan
 from tasks.training import MODEL_TITLES
-
-TARGET = 0.05
-"""A dispatch within this many percent of the best known cost has reached the target."""
 
 SEED_TITLES = MODEL_TITLES | {NEAREST_LABEL: "nearest label", NO_SEED: "none"}
 METHOD_TITLES = {EXACT: "exact CCGA", "descent": "descent", "nearest": "FR-CCGA"}
@@ -66,11 +63,10 @@ class Results:
         """When each run first held a dispatch within the target; inf where it never did."""
         seconds = np.full(len(runs), np.inf)
         for row, record in enumerate(runs.records):
-            best = float(self.best_cost[record["position"]])
-            goal = best + TARGET / 100 * max(abs(best), 1.0)
+            goal = goal_for(float(self.best_cost[record["position"]]))
             if record["cost"] is not None and record["cost"] <= goal:
                 held = [at for at, _, cost in record["trace"] if cost is not None and cost <= goal]
-                seconds[row] = min(held, default=record["seconds"])
+                seconds[row] = record.get("seconds_to_goal", min(held, default=record["seconds"]))
         return seconds
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from tasks.evaluation import NEAREST_LABEL
-from tasks.evaluation_results import METHOD_TITLES, SEED_TITLES, TARGET, Results, Runs, increase
+from tasks.evaluation import NEAREST_LABEL, TARGET
+from tasks.evaluation_results import METHOD_TITLES, SEED_TITLES, Results, Runs, increase
 from tasks.report_table import Table, interval, median, summary, worst
 
 

@@ -36,6 +36,14 @@ def test_a_neighbours_answer_seeds_the_recovery(solver, loads):
     assert result.lp_solves < solver.recover(loads, None).lp_solves
 
 
+def test_a_recovery_stops_at_a_cost_that_is_good_enough(solver, loads):
+    seed = solver.solve(0.97 * loads).dispatch_mw
+    whole, early = (solver.recover(loads, seed, good_enough=cost) for cost in (0.0, 1e5))
+    assert early.secure
+    assert whole.cost < early.cost <= 1e5
+    assert early.lp_solves < whole.lp_solves
+
+
 def test_fr_ccga_takes_over_when_the_descent_finds_nothing(solver, loads, monkeypatch):
     monkeypatch.setattr(search, "descend", lambda *_: False)
     result = solver.recover(loads, solver.problem.case.pmax_mw / 2)
