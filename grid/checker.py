@@ -102,7 +102,7 @@ class Checker:
 
         signals, changes = self._respond(dispatch_mw)
         found.add("response", np.abs(changes.sum(axis=1, keepdims=True)), self._lost_units)
-        for outages, after in self._outage_flows(flows, changes):
+        for outages, after in self._outage_flows(flows, dispatch_mw, signals):
             excess = np.abs(after, out=after)
             excess -= problem.outage_limit_mw
             found.add("line", excess, outages)
@@ -113,7 +113,7 @@ class Checker:
     ) -> Iterator[tuple[list[Outage], Floats]]:
         """Blocks of outages, generators first, with the flows (outages, branches) after each."""
         flows = self.network.flows(loads_mw, dispatch_mw)
-        return self._outage_flows(flows, self._respond(dispatch_mw)[1])
+        return self._outage_flows(flows, dispatch_mw, self._respond(dispatch_mw)[0])
 
     def _respond(self, dispatch: Floats) -> tuple[Floats, Floats]:
         problem = self.problem
@@ -122,28 +122,42 @@ class Checker:
         return signals, output_changes(*state, signals)
 
     def _outage_flows(
-        self, flows: Floats, changes: Floats
+        self, flows: Floats, dispatch: Floats, signals: Floats
     ) -> Iterator[tuple[list[Outage], Floats]]:
-        problem, case = self.problem, self.problem.case
-        if self._ptdf is not None:
-            # Units at Pmax, often half of them, change only in their own outage.
-            responses = np.maximum(changes, 0.0)
-            moving = np.flatnonzero(responses.any(axis=0))
-            responses, moving_ptdf = responses[:, moving], self._ptdf[moving]
-        for block in blocks(len(problem.gen_outages)):
-            if self._ptdf is not None:
-                lost = problem.gen_outages[block]
-                after = self._ptdf[lost]
-                after *= np.minimum(changes[block][np.arange(len(lost)), lost], 0.0)[:, None]
-                after += responses[block] @ moving_ptdf
-            else:
-                injection = np.zeros((case.buses, len(changes[block])))
-                np.add.at(injection, case.gen_bus, changes[block].T)
-                after = self.network.transfer(injection).T
-            after += flows
+        for block, after in self._generator_outage_flows(flows, dispatch, signals):
             yield self._lost_units[block], after
         for block, after in self._branch_outages.flows(flows):
             yield self._lost_branches[block], after
+
+    def _generator_outage_flows(
+        self, flows: Floats, dispatch: Floats, signals: Floats
+    ) -> Iterator[tuple[slice, Floats]]:
+        case, lost, limit = (
+            self.problem.case,
+            self.problem.gen_outages,
+            self.problem.response_limit_mw,
+        )
+        if self._ptdf is None:
+            for block in blocks(len(lost)):
+                changes = output_changes(dispatch, case.pmax_mw, limit, lost[block], signals[block])
+                injection = np.zeros((case.buses, len(changes)))
+                np.add.at(injection, case.gen_bus, changes.T)
+                yield block, flows + self.network.transfer(injection).T
+            return
+        # Most units are at Pmax and give nothing, or saturate in no outage and so move as one.
+        # Only the few in between need a row of their own in the product.
+        headroom = np.maximum(case.pmax_mw - dispatch, 0.0)
+        linear = headroom >= signals.max() * limit
+        between = np.flatnonzero(~linear & (headroom > 0))
+        shapes = np.vstack([flows, (limit * linear) @ self._ptdf, self._ptdf[between]])
+        responses = np.minimum(signals[:, None] * limit[between], headroom[between])
+        amounts = np.column_stack([np.ones(len(lost)), signals, responses])
+        own = dispatch[lost] + np.minimum(signals * limit[lost], headroom[lost])
+        for block in blocks(len(lost)):
+            after = self._ptdf[lost[block]]
+            after *= -own[block, None]
+            after += amounts[block] @ shapes
+            yield block, after
 
 
 class _Findings:
