@@ -48,11 +48,13 @@ def watch_stage(project: Path, stage: str) -> Usage:
         with suppress(psutil.Error):
             flow = max(flow, process.memory_info().rss)
             for child in process.children():
-                if "--multiprocessing-fork" in child.cmdline():
+                if "tasks.workers" in " ".join(child.cmdline()):
                     worker = max(worker, child.memory_info().rss)
         time.sleep(0.5)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
+    if not worker:
+        raise RuntimeError("no worker process was seen, so its memory is unknown")
     return Usage(time.perf_counter() - started, flow / 2**20, worker / 2**20)
 
 
