@@ -121,10 +121,10 @@ def test_the_verdict_on_line_violations_goes_either_way(results):
 
 def test_failures_are_counted_and_a_solvers_word_is_not_taken(tmp_path, monkeypatch):
     class Faulty(Solver):
-        def recover(self, loads, seed, method, settings):
+        def recover(self, loads, seed, method, **options):
             if seed is None:
                 raise SolverError("no basis")
-            result = super().recover(loads, seed, method, settings=settings)
+            result = super().recover(loads, seed, method, **options)
             if method == "nearest":
                 return replace(result, dispatch_mw=result.dispatch_mw / 2, cost=0.0)
             return result

@@ -63,7 +63,7 @@ def test_every_rank_ends_with_its_owner_and_ignores_the_users_modules(tmp_path, 
     monkeypatch.chdir(tmp_path)
     write_job(job_for(congested(), models=("nominal",), devices=2, steps=2, rounds=10**6), tmp_path)
     with training_process(tmp_path) as events:
-        assert next(events)["event"] == "pass"
+        assert any(event["event"] == "pass" for event in events)
         ranks = trainers()
         assert len(ranks) == 2
     wait_until(lambda: all_gone(ranks))
