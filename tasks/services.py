@@ -124,7 +124,7 @@ def prefect_server(
     env = {"PREFECT_UI_STATIC_DIRECTORY": str(home / "ui"), "PREFECT__SERVER_FINAL": "1"}
     if ui_port is None:
         env |= {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1"}
-    command = ["uvicorn", "--factory", "prefect.server.api.server:create_app"]
+    command = ["uvicorn", "--factory", "tasks.prefect_app:create_app"]
     command += ["--host", HOST, "--port", str(port), "--log-level", "warning"]
     command += ["--timeout-graceful-shutdown", "2"]  # an open browser tab must not hold it up
     # A server migrates the database as it starts, which two must not do at once.

@@ -10,6 +10,7 @@ import shutil
 import signal
 import socket
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -175,6 +176,21 @@ def test_runs_side_by_side_keep_to_their_own_folders(ui, pipeline):
     assert [(r["id"], r["status"]) for r in records] == [("noon", "optimal"), ("dusk", "optimal")]
     assert len(list(ui.root.glob("runs/*/reports/report.md"))) == 2
     assert [path.stat().st_mtime_ns for path in files] == before
+
+
+def test_forms_submitted_at_once_are_each_taken_once(ui):
+    deployment = httpx.get(f"{ui.prefect}/api/deployments/name/train/demo").json()["id"]
+    url = f"{ui.prefect}/api/deployments/{deployment}/create_flow_run"
+    never = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2100-01-01T00:00:00Z"}}
+
+    def post(number):
+        return httpx.post(url, json={"name": f"form {number}", "state": never}, timeout=60)
+
+    with ThreadPoolExecutor(4) as browsers:
+        assert [answer.status_code for answer in browsers.map(post, range(12))] == [201] * 12
+    query = {"deployments": {"id": {"any_": [deployment]}}}
+    runs = httpx.post(f"{ui.prefect}/api/flow_runs/filter", json=query, timeout=60).json()
+    assert sorted(run["name"] for run in runs) == sorted(f"form {number}" for number in range(12))
 
 
 def test_a_run_reports_to_existing_servers(ui, tiny_params, tmp_path):
