@@ -37,7 +37,7 @@ def test_a_neighbours_answer_seeds_the_recovery(solver, loads):
 
 
 def test_a_recovery_stops_at_a_cost_that_is_good_enough(solver, loads):
-    seed = solver.solve(0.94 * loads).dispatch_mw
+    seed = solver.solve(0.9 * loads).dispatch_mw  # so far off that the cost falls in steps
     whole, early = (solver.recover(loads, seed, good_enough=cost) for cost in (0.0, 1e5))
     assert early.secure
     assert whole.cost < early.cost <= 1e5
