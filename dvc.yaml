@@ -7,16 +7,7 @@ stages:
       - flows/dataset.py
       - grid
       - solvers
-      - tasks/dataset.py
-      - tasks/dataset_summary.py
-      - tasks/history.py
-      - tasks/indexing.py
-      - tasks/labelling.py
-      - tasks/markdown.py
-      - tasks/planning.py
-      - tasks/sampling.py
-      - tasks/settings.py
-      - tasks/shards.py
+      - tasks/dataset
     params:
       - grid
       - solver
@@ -31,10 +22,8 @@ stages:
       - flows/train.py
       - grid
       - models
-      - tasks/dataset.py
-      - tasks/markdown.py
-      - tasks/shards.py
-      - tasks/training.py
+      - tasks/dataset
+      - tasks/training
     params:
       - train
     outs:
@@ -49,23 +38,11 @@ stages:
       - data/model
       - flows/evaluate.py
       - grid
-      - models/job_folder.py
-      - models/predictor.py
-      - models/settings.py
+      - models
       - solvers
-      - tasks/dataset.py
-      - tasks/evaluation.py
-      - tasks/evaluation_plan.py
-      - tasks/evaluation_results.py
-      - tasks/evaluation_settings.py
-      - tasks/markdown.py
-      - tasks/report.py
-      - tasks/report_figures.py
-      - tasks/report_predictions.py
-      - tasks/report_recovery.py
-      - tasks/report_table.py
-      - tasks/shards.py
-      - tasks/training.py
+      - tasks/dataset
+      - tasks/evaluation
+      - tasks/training
     params:
       - solver
       - evaluate

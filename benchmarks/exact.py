@@ -18,7 +18,7 @@ from benchmarks.measure import (
     percent,
     spread,
 )
-from solvers.result import Result
+from solvers.result import Outcome
 from solvers.settings import Backend, SolverSettings
 from solvers.solver import Solver
 
@@ -60,12 +60,12 @@ def backends(options: Options) -> Rows:
     return rows
 
 
-def _cold(scenario: Scenario, count: int, settings: SolverSettings) -> list[Result]:
+def _cold(scenario: Scenario, count: int, settings: SolverSettings) -> list[Outcome]:
     solver = Solver(scenario.problem(), settings)
     return [solver.solve(loads) for loads in scenario.loads(solver.problem, count)]
 
 
-def _summary(results: list[Result]) -> dict[str, str]:
+def _summary(results: list[Outcome]) -> dict[str, str]:
     proven = sum(result.status in ("optimal", "infeasible") for result in results)
     return {
         "proven": f"{proven} of {len(results)}",

@@ -12,11 +12,11 @@ import numpy as np
 from benchmarks.measure import CASE1354, Options, Rows, duration, percent
 from benchmarks.projects import ensure_project, watch_stage
 from grid.store import save_problem
-from tasks.dataset import open_dataset
-from tasks.labelling import Shard, label_shard
-from tasks.params import load_preset
-from tasks.sampling import Sweep
-from tasks.workers import Workers
+from tasks.dataset.folder import open_dataset
+from tasks.dataset.labelling import Shard, label_shard
+from tasks.dataset.sampling import Sweep
+from tasks.project.params import load_preset
+from tasks.services.workers import Workers
 
 
 def labelling(options: Options) -> Rows:

@@ -48,7 +48,7 @@ def watch_stage(project: Path, stage: str) -> Usage:
         with suppress(psutil.Error):
             flow = max(flow, process.memory_info().rss)
             for child in process.children():
-                if "tasks.workers" in " ".join(child.cmdline()):
+                if "tasks.services.workers" in " ".join(child.cmdline()):
                     worker = max(worker, child.memory_info().rss)
         time.sleep(0.5)
     if process.returncode:

@@ -10,7 +10,7 @@ from benchmarks.measure import Options, Rows, duration, isolated, percent
 from grid.cases import load_case
 from grid.network import branch_model
 from grid.problem import Problem, define_problem
-from solvers.result import Result
+from solvers.result import Outcome
 from solvers.settings import SolverSettings
 from solvers.solver import Solver
 
@@ -47,7 +47,7 @@ def growth(options: Options) -> Rows:
     return rows
 
 
-def _secure(name: str, seconds: float) -> tuple[Problem, float, Result]:
+def _secure(name: str, seconds: float) -> tuple[Problem, float, Outcome]:
     started = time.perf_counter()
     problem = define_problem(load_case(name))
     solver = Solver(problem, SolverSettings(time_limit=seconds))

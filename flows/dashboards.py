@@ -10,10 +10,10 @@ from filelock import Timeout
 
 from grid.atomic import write_text
 from grid.errors import InputError
-from tasks import services
-from tasks.params import load_params
-from tasks.services import HOST, Server
-from tasks.workspace import Workspace
+from tasks.project.params import load_params
+from tasks.project.workspace import Workspace
+from tasks.services import servers as services
+from tasks.services.servers import HOST, Server
 
 READY = "deployments-ready"
 

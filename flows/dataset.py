@@ -11,16 +11,15 @@ from grid.atomic import write_text
 from grid.cases import load_problem_from
 from grid.errors import InputError
 from grid.store import fingerprint, save_problem
-from tasks import dataset_summary as summary
-from tasks.dataset import Dataset, open_dataset
-from tasks.indexing import write_index
-from tasks.labelling import label_shard
-from tasks.params import Params
-from tasks.planning import plan_history, plan_sweep
-from tasks.tracking import start_run
-from tasks.workspace import Workspace, file_digest
+from tasks.dataset import summary
+from tasks.dataset.folder import Dataset, open_dataset
+from tasks.dataset.indexing import write_index
+from tasks.dataset.labelling import label_shard
+from tasks.dataset.planning import plan_history, plan_sweep
+from tasks.project.params import Params
+from tasks.project.workspace import Workspace, file_digest
+from tasks.services.tracking import start_run
 
-_CODE = ("grid", "solvers", *(f"tasks/{m}.py" for m in ("sampling", "planning", "labelling")))
 _SPLIT_KEYS = {"split", "train_fraction", "validation_fraction"}  # they change no label
 
 
@@ -37,7 +36,7 @@ def dataset_flow(params: Params, workspace: Workspace) -> None:
     )
     settings = {"grid": params.grid, "solver": params.solver, "dataset": params.dataset}
     with (
-        workspace.work("dataset", *identity, code=_CODE) as work,
+        workspace.work("dataset", *identity, code=("grid", "solvers", "tasks/dataset")) as work,
         start_run(workspace, "dataset", "dataset", problem, settings) as run,
     ):
         folder = work / "dataset"

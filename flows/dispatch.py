@@ -11,13 +11,13 @@ from grid.atomic import write_text
 from grid.loads import read_loads
 from grid.tables import write_table
 from models.predictor import load_predictor, save_predictor
+from tasks.dataset.history import save_inputs
 from tasks.dispatching import Batch, DispatchSettings, dispatch_batch
 from tasks.errors import StageError
-from tasks.history import save_inputs
 from tasks.markdown import markdown_table
-from tasks.settings import ExecutionSettings
-from tasks.tracking import start_run
-from tasks.workspace import Workspace
+from tasks.project.workspace import Workspace
+from tasks.services.settings import ExecutionSettings
+from tasks.services.tracking import start_run
 
 _BATCH = 100
 _SHOWN = 50

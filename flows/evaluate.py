@@ -4,15 +4,15 @@ from prefect import flow
 
 from flows.mapping import map_shards
 from flows.reporting import publish_result, say
-from tasks.evaluation import evaluate_shard
-from tasks.evaluation_plan import lay_out, plan_evaluation
-from tasks.evaluation_results import gather
-from tasks.params import Params
-from tasks.report import FIGURES, write_report
-from tasks.tracking import start_run
-from tasks.workspace import Workspace
+from tasks.evaluation.methods import evaluate_shard
+from tasks.evaluation.plan import lay_out, plan_evaluation
+from tasks.evaluation.report import FIGURES, write_report
+from tasks.evaluation.results import gather
+from tasks.project.params import Params
+from tasks.project.workspace import Workspace
+from tasks.services.tracking import start_run
 
-_CODE = ("grid", "solvers", "models/predictor.py", "tasks/evaluation.py")
+_FOLDERS = ("grid", "solvers", "models", "tasks/evaluation")
 
 
 @flow(name="evaluate")
@@ -22,7 +22,7 @@ def evaluate_flow(params: Params, workspace: Workspace) -> None:
     problem, settings = plan.dataset.problem, {"evaluate": params.evaluate, "solver": params.solver}
     with (
         # Not kept after success: a new evaluation should measure its times anew.
-        workspace.work("evaluate", *plan.identity, code=_CODE, keep=False) as work,
+        workspace.work("evaluate", *plan.identity, code=_FOLDERS, keep=False) as work,
         start_run(workspace, "evaluate", "evaluate", problem, settings, plan.dataset) as run,
     ):
         shards = lay_out(plan, work)

@@ -21,11 +21,12 @@ from grid.errors import InputError
 from grid.settings import GridSettings
 from models.settings import TrainSettings
 from solvers.settings import SolverSettings
+from tasks.dataset.settings import DatasetSettings
 from tasks.dispatching import DispatchSettings
-from tasks.evaluation_settings import EvaluateSettings
-from tasks.params import Params, render_params
-from tasks.settings import DatasetSettings, ExecutionSettings
-from tasks.workspace import Workspace
+from tasks.evaluation.settings import EvaluateSettings
+from tasks.project.params import Params, render_params
+from tasks.project.workspace import Workspace
+from tasks.services.settings import ExecutionSettings
 
 
 @flow(name="pipeline")

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from grid.cases import load_problem_from
 from grid.errors import notify
-from tasks.params import Params, load_params
-from tasks.project import INPUTS
-from tasks.services import prefect_server, require_prefect
-from tasks.workspace import Workspace
+from tasks.project.params import Params, load_params
+from tasks.project.start import INPUTS
+from tasks.project.workspace import Workspace
+from tasks.services.servers import prefect_server, require_prefect
 
 
 def run_stage(root: Path, stage: str) -> Workspace:

@@ -14,8 +14,8 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from flows.reporting import Progress, say
 from grid.errors import InputError
 from tasks.errors import StageError
-from tasks.settings import ExecutionSettings
-from tasks.workers import Workers, core_count, single_threaded
+from tasks.services.settings import ExecutionSettings
+from tasks.services.workers import Workers, core_count, single_threaded
 
 J = TypeVar("J")
 R = TypeVar("R")

@@ -5,8 +5,8 @@ from prefect import flow
 from flows.dataset import dataset_flow
 from flows.evaluate import evaluate_flow
 from flows.train import train_flow
-from tasks.params import Params
-from tasks.workspace import Workspace
+from tasks.project.params import Params
+from tasks.project.workspace import Workspace
 
 
 @flow(name="pipeline")

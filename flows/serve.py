@@ -10,8 +10,8 @@ from prefect.types.entrypoint import EntrypointType
 
 from flows.dashboards import READY
 from flows.forms import FORMS, project_root
-from tasks.params import load_params
-from tasks.workspace import Workspace
+from tasks.project.params import load_params
+from tasks.project.workspace import Workspace
 
 
 async def serve() -> None:

@@ -10,12 +10,12 @@ from prefect.cache_policies import NO_CACHE
 from flows.reporting import publish_result, say
 from models.job_folder import model_folder
 from models.predictor import load_predictor
-from tasks import training
-from tasks.dataset import Dataset, open_dataset
+from tasks.dataset.folder import Dataset, open_dataset
 from tasks.markdown import markdown_table
-from tasks.params import Params
-from tasks.tracking import start_run
-from tasks.workspace import Workspace
+from tasks.project.params import Params
+from tasks.project.workspace import Workspace
+from tasks.services.tracking import start_run
+from tasks.training import process as training
 
 _SECONDS_BETWEEN_STEPS = 30
 

@@ -9,7 +9,7 @@ from grid.costs import Costs
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class Grid:
     """One connected grid, in MW and $/h.
 
     Arrays run over the in-service buses, units and branches, in file order. `gen_bus`, `from_bus`,
@@ -70,3 +70,6 @@ class Case:
     def branch_name(self, branch: int) -> str:
         start, end = self.bus_ids[self.from_bus[branch]], self.bus_ids[self.to_bus[branch]]
         return f"branch {self.branch_rows[branch]} (bus {start} to {end})"
+
+
+Case = Grid  # the name under which callers of `Network` may have imported it

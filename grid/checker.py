@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from grid.arrays import Floats
-from grid.case import Case
+from grid.case import Grid
 from grid.errors import InputError
 from grid.network import KEPT_FACTORS, BranchOutages, blocks
 from grid.problem import TOLERANCE_MW, Problem
@@ -25,11 +25,11 @@ class Outage:
     kind: Literal["generator", "branch"]
     index: int
 
-    def name(self, case: Case) -> str:
+    def name(self, case: Grid) -> str:
         namer = case.unit_name if self.kind == "generator" else case.branch_name
         return namer(self.index)
 
-    def row(self, case: Case) -> int:
+    def row(self, case: Grid) -> int:
         """The 1-based row in the file's gen or branch table."""
         return int((case.gen_rows if self.kind == "generator" else case.branch_rows)[self.index])
 
@@ -43,7 +43,7 @@ class Violation:
     outage: Outage | None = None
     element: int = -1
 
-    def describe(self, case: Case) -> str:
+    def describe(self, case: Grid) -> str:
         amount = f"{self.excess_mw:,.2f} MW"
         state = f"after losing {self.outage.name(case)}" if self.outage else "with no outage"
         if self.kind == "balance":

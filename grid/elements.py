@@ -3,14 +3,14 @@
 import numpy as np
 
 from grid.arrays import Floats, Ints
-from grid.case import Case
+from grid.case import Grid
 from grid.tables.instances import Readings
 from grid.tables.names import Kind
 
 OUT_OF_SERVICE, UNKNOWN = -1, -2
 
 
-def positions(case: Case, kind: Kind, numbers: Ints) -> Ints:
+def positions(case: Grid, kind: Kind, numbers: Ints) -> Ints:
     """Each element's position, or OUT_OF_SERVICE, or UNKNOWN."""
     known = {"bus": case.bus_ids, "gen": case.gen_rows, "branch": case.branch_rows}[kind]
     if kind == "bus":
@@ -22,14 +22,14 @@ def positions(case: Case, kind: Kind, numbers: Ints) -> Ints:
     return np.where(known[found] == numbers, found, np.where(in_file, OUT_OF_SERVICE, UNKNOWN))
 
 
-def not_in(case: Case, kind: Kind) -> str:
+def not_in(case: Grid, kind: Kind) -> str:
     """The end of a sentence about an unknown element."""
     if kind == "bus":
         return f"is not in {case.name}; is the table for another grid?"
     return f"is not in {case.name}, whose {kind} table has rows 1 to {_table_rows(case, kind)}"
 
 
-def locate(case: Case, readings: Readings) -> Ints:
+def locate(case: Grid, readings: Readings) -> Ints:
     """The position of each element that was read, refusing those that the case lacks."""
     places = positions(case, readings.kind, readings.numbers)
     if (places == UNKNOWN).any():
@@ -49,5 +49,5 @@ def spread(readings: Readings, places: Ints, length: int) -> Floats:
     return spread
 
 
-def _table_rows(case: Case, kind: Kind) -> int:
+def _table_rows(case: Grid, kind: Kind) -> int:
     return case.gen_table_rows if kind == "gen" else case.branch_table_rows

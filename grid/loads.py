@@ -8,7 +8,7 @@ import numpy as np
 
 from grid import capacity
 from grid.arrays import Bools, Floats
-from grid.case import Case
+from grid.case import Grid
 from grid.elements import locate, spread
 from grid.errors import notify
 from grid.tables import Table, read_table
@@ -52,7 +52,7 @@ class DispatchTable:
     loads_mw: Floats | None = None
 
 
-def read_loads(path: Path, case: Case) -> LoadsTable:
+def read_loads(path: Path, case: Grid) -> LoadsTable:
     """Read loads in MW, and the dispatches beside them if there are `gen_<row>` columns."""
     table = read_table(path, _LOADS)
     read = read_instances(table, "bus", _LOAD_NAMES)
@@ -64,7 +64,7 @@ def read_loads(path: Path, case: Case) -> LoadsTable:
     return LoadsTable(read.ids, read.id_name, loads, dispatch)
 
 
-def read_dispatch(path: Path, case: Case) -> DispatchTable:
+def read_dispatch(path: Path, case: Grid) -> DispatchTable:
     """Read dispatches in MW, such as those that `scopf solve --out` writes."""
     table = read_table(path, _DISPATCH)
     read = read_instances(table, "gen", _OUTPUT_NAMES)
@@ -76,7 +76,7 @@ def read_dispatch(path: Path, case: Case) -> DispatchTable:
     return DispatchTable(read.ids, read.id_name, dispatch, loads)
 
 
-def _loads(case: Case, read: Instances) -> Floats:
+def _loads(case: Grid, read: Instances) -> Floats:
     readings = read.readings["bus"]
     table, places = readings.table, locate(case, readings)
     cells = len(readings.values) * case.buses
@@ -94,7 +94,7 @@ def _loads(case: Case, read: Instances) -> Floats:
     return loads
 
 
-def units_notice(case: Case, loads_mw: Floats) -> str | None:
+def units_notice(case: Grid, loads_mw: Floats) -> str | None:
     """A warning for loads (instances, buses) so far from the case's that they may not be MW."""
     usual, totals = np.abs(case.load_mw).sum(), np.abs(loads_mw).sum(axis=1)
     far = (totals < _PLAUSIBLE_TOTAL[0] * usual) | (totals > _PLAUSIBLE_TOTAL[1] * usual)
@@ -110,7 +110,7 @@ def units_notice(case: Case, loads_mw: Floats) -> str | None:
     )
 
 
-def _dispatch(case: Case, read: Instances, may_lack: Bools) -> Floats:
+def _dispatch(case: Grid, read: Instances, may_lack: Bools) -> Floats:
     readings = read.readings["gen"]
     table, places = readings.table, locate(case, readings)
     absent = np.setdiff1d(case.gen_rows, readings.numbers)
@@ -135,7 +135,7 @@ def _unsolved(table: Table, readings: Readings) -> Bools:
     return np.array([status in ("infeasible", "unknown") for status in statuses])
 
 
-def _require_same_buses(table: Table, case: Case) -> None:
+def _require_same_buses(table: Table, case: Grid) -> None:
     """Where a long table gives each generator's bus, it shows whether the rows are the case's."""
     gen_column, bus_column = key_column(table, "gen"), key_column(table, "bus")
     if gen_column is None or bus_column is None:

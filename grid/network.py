@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from grid.arrays import Floats, Ints
-from grid.case import Case
+from grid.case import Grid
 from grid.errors import InputError
 from grid.settings import DcModel
 
@@ -22,7 +22,7 @@ def blocks(count: int) -> Iterator[slice]:
     return (slice(start, start + _BLOCK) for start in range(0, count, _BLOCK))
 
 
-def branch_model(case: Case, dc_model: DcModel) -> tuple[Floats, Floats]:
+def branch_model(case: Grid, dc_model: DcModel) -> tuple[Floats, Floats]:
     """Susceptance in MW/rad and phase shift in rad: flow = susceptance (Δθ - shift)."""
     if dc_model == "matpower":
         top, bottom = np.ones(case.branches), case.reactance * case.tap
@@ -42,7 +42,7 @@ def branch_model(case: Case, dc_model: DcModel) -> tuple[Floats, Floats]:
 class Network:
     """Linear maps from bus injections to branch flows. The reference bus takes any imbalance."""
 
-    def __init__(self, case: Case, dc_model: DcModel) -> None:
+    def __init__(self, case: Grid, dc_model: DcModel) -> None:
         self.case = case
         self.susceptance, shift = branch_model(case, dc_model)
         branches = np.arange(case.branches)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from grid.arrays import Floats, Ints
-from grid.case import Case
+from grid.case import Grid
 from grid.errors import InputError, notify
 from grid.network import Network, branch_model
 from grid.settings import DcModel, Outages, Rating
@@ -20,7 +20,7 @@ TOLERANCE_MW = 0.05
 class Problem:
     """The SCOPF problem for any loads. Outages are sorted positions in the case's arrays."""
 
-    case: Case
+    case: Grid
     dc_model: DcModel
     gamma: Floats  # (units,)
     gen_outages: Ints
@@ -50,7 +50,7 @@ class Problem:
 
 
 def define_problem(
-    case: Case,
+    case: Grid,
     *,
     gamma: float | Floats = 0.05,
     outages: Outages | tuple[Ints, Ints] = "generators",
@@ -81,7 +81,7 @@ def define_problem(
     )
 
 
-def _listed_outages(case: Case, outages: Outages | tuple[Ints, Ints]) -> tuple[Ints, Ints]:
+def _listed_outages(case: Grid, outages: Outages | tuple[Ints, Ints]) -> tuple[Ints, Ints]:
     can_trip = (case.pmax_mw > 0) & (case.pmin_mw >= 0)
     if isinstance(outages, str):
         return (
@@ -97,7 +97,7 @@ def _listed_outages(case: Case, outages: Outages | tuple[Ints, Ints]) -> tuple[I
     return units, branches
 
 
-def _outage_limits(case: Case, rating: Rating) -> Floats:
+def _outage_limits(case: Grid, rating: Rating) -> Floats:
     nominal = case.ratings_mw[:, 0]
     if not isinstance(rating, str):
         return nominal * rating

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from grid.arrays import Floats, Ints
-from grid.case import Case
+from grid.case import Grid
 from grid.elements import OUT_OF_SERVICE, UNKNOWN, locate, not_in, positions
 from grid.errors import notify
 from grid.tables import Table, read_table
@@ -42,7 +42,7 @@ _OUTAGES = Expected(
 )
 
 
-def read_gamma(path: Path, case: Case, default: float) -> Floats:
+def read_gamma(path: Path, case: Grid, default: float) -> Floats:
     """γ for each unit. Generators that the table leaves out keep `default`."""
     table = read_table(path, _GAMMA)
     read = read_instances(table, "gen", ("gamma", "γ", "value"), unit="%")
@@ -61,7 +61,7 @@ def read_gamma(path: Path, case: Case, default: float) -> Floats:
     return gamma
 
 
-def read_outages(path: Path, case: Case) -> tuple[Ints, Ints]:
+def read_outages(path: Path, case: Grid) -> tuple[Ints, Ints]:
     """The positions of the listed units and branches. Those out of service are left out."""
     table = read_table(path, _OUTAGES)
     listed: dict[Kind, dict[int, int]] = {kind: {} for kind in _LOSABLE}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from grid.atomic import atomic_path
-from grid.case import Case
+from grid.case import Grid
 from grid.costs import Costs
 from grid.errors import InputError
 from grid.problem import Problem
@@ -49,7 +49,7 @@ def load_problem(path: Path) -> Problem:
         require_version(path, int(stored["format_version"]), FORMAT_VERSION)
         values = {name: item if item.ndim else item.item() for name, item in stored.items()}
         values.setdefault("overload_penalty", None)
-        for name, kind in (("costs", Costs), ("case", Case), ("problem", Problem)):
+        for name, kind in (("costs", Costs), ("case", Grid), ("problem", Problem)):
             values[name] = kind(**{field.name: values[field.name] for field in fields(kind)})
     except InputError:
         raise
@@ -65,5 +65,5 @@ def _flatten(problem: Problem) -> dict[str, Any]:
     return {
         name: np.asarray(value)
         for name, value in values.items()
-        if value is not None and not isinstance(value, Case | Costs)
+        if value is not None and not isinstance(value, Grid | Costs)
     }

@@ -3,10 +3,10 @@
 import numpy as np
 
 from grid.arrays import Bools
-from grid.case import Case
+from grid.case import Grid
 
 
-def bridges(case: Case, conducting: Bools) -> Bools:
+def bridges(case: Grid, conducting: Bools) -> Bools:
     """Mark the branches whose loss splits the grid. One of two parallel branches is no bridge."""
     neighbours: list[list[tuple[int, int]]] = [[] for _ in range(case.buses)]
     for branch in np.flatnonzero(conducting).tolist():

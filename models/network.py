@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from grid.arrays import Floats
-from grid.case import Case
+from grid.case import Grid
 from grid.problem import TOLERANCE_MW
 from models.repair import balance, into_limits
 from models.scaling import Encoder
@@ -28,7 +28,7 @@ class DispatchNetwork(nn.Module):
     pmax: Tensor
 
     def __init__(
-        self, case: Case, labels_mw: Floats, features: int, width: int, projected: bool
+        self, case: Grid, labels_mw: Floats, features: int, width: int, projected: bool
     ) -> None:
         super().__init__()
         self.projected = projected

@@ -13,7 +13,7 @@ from scopf.handles import Case
 from solvers.diagnosis import Diagnosis, diagnose
 from solvers.prices import Prices, price
 from solvers.records import Record, outage_record, result_record
-from solvers.result import Result
+from solvers.result import Outcome
 from solvers.settings import SolverSettings
 
 
@@ -23,7 +23,7 @@ class Answer:
 
     case: Case
     loads_mw: Floats
-    result: Result
+    result: Outcome
     id: Any = None
     prices: Prices | None = None
     diagnosis: Diagnosis | None = None

@@ -15,7 +15,7 @@ from scopf.arguments import Loads, dispatch_array, loads_array
 from scopf.handles import Case, Model
 from scopf.result import Result
 from scopf.shadowing import require_own
-from solvers.result import Result as SolverResult
+from solvers.result import Outcome
 from solvers.settings import SolverSettings
 
 FilePath = str | os.PathLike[str]
@@ -115,7 +115,7 @@ def dispatch(
     if notice := model._predictor.range_notice(loads):
         notify(notice)
 
-    def progress(result: SolverResult) -> None:
+    def progress(result: Outcome) -> None:
         if on_progress and result.dispatch_mw is not None:
             on_progress(Result(**Answer(case, loads, result).record()))
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grid.arrays import Floats
-from grid.case import Case
+from grid.case import Grid
 from grid.checker import require_vector
 from grid.errors import InputError, notify
 from grid.loads import units_notice
@@ -25,7 +25,7 @@ def scaled(loads_mw: Floats, scale: float, name: str = "scale") -> Floats:
     return loads_mw * scale
 
 
-def loads_array(case: Case, loads: Loads, scale: float) -> Floats:
+def loads_array(case: Grid, loads: Loads, scale: float) -> Floats:
     """(buses,) from nothing, from MW by bus number, or from MW in the order of the buses."""
     if loads is None:
         return scaled(case.load_mw, scale)
@@ -46,7 +46,7 @@ def loads_array(case: Case, loads: Loads, scale: float) -> Floats:
     return values
 
 
-def dispatch_array(case: Case, dispatch_mw: ArrayLike) -> Floats:
+def dispatch_array(case: Grid, dispatch_mw: ArrayLike) -> Floats:
     """(units,) from one number for each row of the gen table."""
     table = _numbers("dispatch_mw", dispatch_mw)
     require_vector("dispatch_mw (one for each row of the gen table)", table, case.gen_table_rows)
@@ -59,7 +59,7 @@ def dispatch_array(case: Case, dispatch_mw: ArrayLike) -> Floats:
     return dispatch
 
 
-def _by_bus(case: Case, items: list[tuple[Any, Any]]) -> list[Any]:
+def _by_bus(case: Grid, items: list[tuple[Any, Any]]) -> list[Any]:
     loads, buses = dict(items), case.bus_ids.tolist()
     if len(loads) < len(items):
         raise InputError("loads_mw: a bus is given twice")

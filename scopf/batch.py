@@ -11,7 +11,7 @@ from scopf.answers import Answer, with_reasons
 from scopf.handles import Case
 from scopf.outputs import Outputs
 from solvers.lp import SolverError
-from solvers.result import Result
+from solvers.result import Outcome
 from solvers.settings import SolverSettings
 
 _DIAGNOSES = 3  # each takes a series of solves, and neighbouring instances fail alike
@@ -26,7 +26,7 @@ class Batch:
         self.outputs = Outputs(args, case, instances)
         self.loads_mw = instances.loads_mw
         self.answers = [
-            Answer(case, loads, Result("unknown", 0.0), id)
+            Answer(case, loads, Outcome("unknown", 0.0), id)
             for id, loads in zip(instances.ids, self.loads_mw, strict=True)
         ]
         self.secure = False
@@ -47,7 +47,7 @@ class Batch:
         self.secure = self.outputs.close(self.answers)
         return True
 
-    def attempt(self, position: int, work: Callable[[], Result]) -> Result:
+    def attempt(self, position: int, work: Callable[[], Outcome]) -> Outcome:
         """Keep what `work` finds for an instance, or the best so far if the solver fails."""
         try:
             self._keep(position, work())
@@ -58,11 +58,11 @@ class Batch:
             raise KeyboardInterrupt  # the solver caught it, but it was meant for the whole batch
         return result
 
-    def follow(self, position: int) -> Callable[[Result], None]:
+    def follow(self, position: int) -> Callable[[Outcome], None]:
         """A listener that keeps a proof's progress, and shows what is news."""
         shown = self.answers[position].result
 
-        def listen(result: Result) -> None:
+        def listen(result: Outcome) -> None:
             nonlocal shown
             self._keep(position, result)
             cheaper = (shown.cost or 0.0) - (result.cost or 0.0) >= 0.005
@@ -88,5 +88,5 @@ class Batch:
         self.answers[position], self._finished = answer, position + 1
         self.outputs.final(position, answer)
 
-    def _keep(self, position: int, result: Result) -> None:
+    def _keep(self, position: int, result: Outcome) -> None:
         self.answers[position] = replace(self.answers[position], result=result)

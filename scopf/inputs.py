@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from grid.arrays import Floats
-from grid.case import Case
+from grid.case import Grid
 from grid.errors import InputError, notify
 from grid.loads import DispatchTable, read_dispatch, read_loads
 from grid.wording import counted, quoted
@@ -26,7 +26,7 @@ class Instances:
     loads_mw: Floats
 
 
-def instances(case: Case, loads_file: Path | None, scale: float) -> Instances:
+def instances(case: Grid, loads_file: Path | None, scale: float) -> Instances:
     """The rows of the loads file, or else the case's own loads, times `scale`."""
     if loads_file is None:
         return Instances([None], None, scaled(case.load_mw[None], scale, "--scale"))
@@ -36,7 +36,7 @@ def instances(case: Case, loads_file: Path | None, scale: float) -> Instances:
 
 
 def instances_to_check(
-    case: Case, dispatch_file: Path, loads_file: Path | None, scale: float
+    case: Grid, dispatch_file: Path, loads_file: Path | None, scale: float
 ) -> tuple[Instances, Floats]:
     """Each dispatch (instances, units) of the file, with the loads that it was meant for."""
     is_json = dispatch_file.suffix.lower() in JSON_SUFFIXES

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from grid import capacity
-from grid.case import Case
+from grid.case import Grid
 from grid.errors import InputError
 from grid.loads import DispatchTable
 from grid.text import decode, physical_lines
@@ -22,7 +22,7 @@ def json_line(record: Record) -> str:
     return json.dumps(record, allow_nan=False)
 
 
-def read_json_lines(path: Path, case: Case) -> DispatchTable:
+def read_json_lines(path: Path, case: Grid) -> DispatchTable:
     """The dispatches that `--json` printed. Updates that `--stream` adds are passed over."""
     text = decode(path, capacity.read_bytes(path, capacity.TABLE_BYTES))[0]
     ids, dispatches = [], []

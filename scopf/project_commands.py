@@ -59,7 +59,7 @@ def _add(
 
 
 def _init(args: argparse.Namespace) -> None:
-    from tasks.project import init_project
+    from tasks.project.start import init_project
 
     init_project(args.folder, args.preset, args.case)
     print(f"Started a project. Its settings are in {args.folder / 'params.yaml'}. Next:")

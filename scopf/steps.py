@@ -12,7 +12,7 @@ from grid.arrays import Floats
 from grid.errors import InputError
 from grid.settings import Settings
 from scopf.handles import Case, Model
-from solvers.result import Result, relative_gap
+from solvers.result import Outcome, relative_gap
 from solvers.settings import SolverSettings
 
 S = TypeVar("S", bound=Settings)
@@ -33,15 +33,15 @@ def settings_from(kind: type[S], values: Mapping[str, Any], name: Callable[[str]
         ) from None
 
 
-def judge(case: Case, loads_mw: Floats, dispatch_mw: Floats) -> Result:
+def judge(case: Case, loads_mw: Floats, dispatch_mw: Floats) -> Outcome:
     """The checker's verdict on a dispatch (units,), as a result. All NaN stands for none."""
     if np.isnan(dispatch_mw).all():
-        return Result("unknown", 0.0)
+        return Outcome("unknown", 0.0)
     checker, problem = case._checker, case._problem
     started = time.perf_counter()
     verdict = checker.check(loads_mw, dispatch_mw)
     overload_cost = (problem.overload_penalty or 0.0) * verdict.overload_mw
-    return Result(
+    return Outcome(
         status="secure" if verdict.secure else "insecure",
         seconds=time.perf_counter() - started,
         cost=problem.case.costs.total(dispatch_mw) + overload_cost,
@@ -51,7 +51,7 @@ def judge(case: Case, loads_mw: Floats, dispatch_mw: Floats) -> Result:
     )
 
 
-def recover(model: Model, loads_mw: Floats, settings: SolverSettings) -> Result:
+def recover(model: Model, loads_mw: Floats, settings: SolverSettings) -> Outcome:
     """Predict, and make the prediction secure. The time covers both."""
     solver = model.case._solver
     started = time.perf_counter()
@@ -62,16 +62,16 @@ def recover(model: Model, loads_mw: Floats, settings: SolverSettings) -> Result:
 def prove(
     case: Case,
     loads_mw: Floats,
-    first: Result,
+    first: Outcome,
     settings: SolverSettings,
-    on_progress: Callable[[Result], None] | None = None,
-) -> Result:
+    on_progress: Callable[[Outcome], None] | None = None,
+) -> Outcome:
     """Go on from a recovered dispatch until the gap is proven, within the same time limit."""
     left = None if settings.time_limit is None else settings.time_limit - first.seconds
     if first.dispatch_mw is None or first.interrupted or (left is not None and left <= 0):
         return first
 
-    def progress(later: Result) -> None:
+    def progress(later: Outcome) -> None:
         if on_progress:
             on_progress(_best_of(first, later, settings.gap))
 
@@ -80,7 +80,7 @@ def prove(
     return _best_of(first, last, settings.gap)
 
 
-def _best_of(first: Result, later: Result, gap: float) -> Result:
+def _best_of(first: Outcome, later: Outcome, gap: float) -> Outcome:
     """The cheaper dispatch with the higher bound, so that a proof cut short loses nothing."""
     assert first.cost is not None
     best, cost = first, first.cost

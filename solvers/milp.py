@@ -26,7 +26,7 @@ class Milp:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class MilpAnswer:
     """A proven bound, which is inf if there is no solution, and the best solution found."""
 
     bound: float
@@ -78,7 +78,7 @@ def _export(lp: LiveLp, pairs: list[Pair], cutoff: float) -> Milp:
     )
 
 
-def _scip(milp: Milp, gap: float, seconds: float, nodes: int) -> Outcome:
+def _scip(milp: Milp, gap: float, seconds: float, nodes: int) -> MilpAnswer:
     import pyscipopt  # only this back end pays for the import
 
     def finite(bound: float) -> float | None:
@@ -119,10 +119,10 @@ def _scip(milp: Milp, gap: float, seconds: float, nodes: int) -> Outcome:
         raise SolverError(f"SCIP ended with '{status}'")
     bound = INF if status == "infeasible" else model.getDualbound()
     best = np.array([model.getVal(variable) for variable in x]) if model.getNSols() else None
-    return Outcome(bound, best, model.getNTotalNodes(), status == "userinterrupt")
+    return MilpAnswer(bound, best, model.getNTotalNodes(), status == "userinterrupt")
 
 
-def _highs(milp: Milp, gap: float, seconds: float, nodes: int) -> Outcome:
+def _highs(milp: Milp, gap: float, seconds: float, nodes: int) -> MilpAnswer:
     model: Any = highspy.Highs()
     options = {"mip_rel_gap": gap, "time_limit": seconds, "mip_max_nodes": nodes}
     for option, value in {"output_flag": False, "threads": 1, **options}.items():
@@ -143,4 +143,4 @@ def _highs(milp: Milp, gap: float, seconds: float, nodes: int) -> Outcome:
     bound = INF if status == known.kInfeasible else info.mip_dual_bound
     found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     best = np.array(model.getSolution().col_value) if found else None
-    return Outcome(bound, best, info.mip_node_count)
+    return MilpAnswer(bound, best, info.mip_node_count)

@@ -9,7 +9,7 @@ from grid.checker import Outage
 from solvers.descent import start_pattern
 from solvers.lp import Solution, SolverError
 from solvers.pattern import PatternLp
-from solvers.result import Result
+from solvers.result import Outcome
 from solvers.settings import SolverSettings
 from solvers.solver import Solver
 
@@ -38,7 +38,7 @@ class Prices:
     security_cost: float  # the dispatch's cost less the DC-OPF's
 
 
-def price(solver: Solver, loads_mw: Floats, result: Result) -> Prices:
+def price(solver: Solver, loads_mw: Floats, result: Outcome) -> Prices:
     """Explain a result that has a dispatch."""
     if result.dispatch_mw is None or result.cost is None:
         raise ValueError("a result without a dispatch has no prices")

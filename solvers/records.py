@@ -3,15 +3,15 @@
 import math
 from typing import Any
 
-from grid.case import Case
+from grid.case import Grid
 from grid.checker import Outage, Violation
 from grid.problem import Problem
-from solvers.result import Result
+from solvers.result import Outcome
 
 Record = dict[str, Any]
 
 
-def result_record(problem: Problem, result: Result, id: object = None) -> Record:
+def result_record(problem: Problem, result: Outcome, id: object = None) -> Record:
     """One instance's result. What is not known is None."""
     case, verdict, dispatch = problem.case, result.verdict, result.dispatch_mw
     violations = verdict.violations if verdict else ()
@@ -32,7 +32,7 @@ def result_record(problem: Problem, result: Result, id: object = None) -> Record
     }
 
 
-def violation_record(case: Case, violation: Violation) -> Record:
+def violation_record(case: Grid, violation: Violation) -> Record:
     """A breached constraint, with the rows of the elements concerned."""
     on_unit = violation.kind in ("pmin", "pmax")
     return {
@@ -45,7 +45,7 @@ def violation_record(case: Case, violation: Violation) -> Record:
     }
 
 
-def outage_record(case: Case, outage: Outage | None) -> Record | None:
+def outage_record(case: Grid, outage: Outage | None) -> Record | None:
     """None stands for the nominal state."""
     return {"kind": outage.kind, "row": outage.row(case)} if outage else None
 

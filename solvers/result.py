@@ -21,7 +21,7 @@ class Progress:
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Outcome:
     """The outcome for one instance. Every dispatch here has been before the checker.
 
     With soft limits, `cost` and `lower_bound` include `overload_cost`.
@@ -42,7 +42,7 @@ class Result:
     # The line limits that mattered, for the next solve to start from.
     cuts: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
-    def uninterrupted(self) -> "Result":
+    def uninterrupted(self) -> "Outcome":
         """Pass Ctrl-C on, for callers to whom a solve that was cut short is of no use."""
         if self.interrupted:
             raise KeyboardInterrupt
@@ -63,3 +63,6 @@ class Result:
 def relative_gap(cost: float, lower_bound: float) -> float:
     """The gap as a fraction of cost. A cost under 1 $/h counts as 1, so that 0 has a gap too."""
     return max(cost - lower_bound, 0.0) / max(abs(cost), 1.0)
+
+
+Result = Outcome  # the name under which callers of `Solver` may have imported it

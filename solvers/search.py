@@ -10,7 +10,7 @@ from grid.problem import TOLERANCE_MW
 from solvers.descent import Candidate, descend, start_pattern
 from solvers.instance import Instance
 from solvers.lp import INF, SolverError
-from solvers.result import Progress, Result, Status, relative_gap
+from solvers.result import Outcome, Progress, Status, relative_gap
 from solvers.settings import SolverSettings
 
 _DESCENT_ROUNDS = 30
@@ -30,7 +30,7 @@ class Search:
         instance: Instance,
         checker: Checker,
         settings: SolverSettings,
-        on_progress: Callable[[Result], None] | None = None,
+        on_progress: Callable[[Outcome], None] | None = None,
     ) -> None:
         self.instance, self.settings, self.effort = instance, settings, instance.effort
         self.gap = max(settings.gap, _ROUNDING)
@@ -110,7 +110,7 @@ class Search:
         if self._on_progress:
             self._on_progress(self.result())
 
-    def result(self) -> Result:
+    def result(self) -> Outcome:
         """The state so far. A bound on another objective than cost is not reported."""
         problem, effort = self.instance.problem, self.effort
         on_cost = self.instance.objective is problem.case.costs
@@ -130,7 +130,7 @@ class Search:
                 status = "optimal" if relative_gap(cost, bound) <= self.gap else "secure"
             if not verdict.secure:
                 status = "insecure"
-        return Result(
+        return Outcome(
             status=status,
             seconds=effort.elapsed(),
             cost=cost,

@@ -12,7 +12,7 @@ from solvers.descent import Candidate
 from solvers.instance import Effort, Instance, distance_from
 from solvers.limits import Limits
 from solvers.lp import OutOfTime, SolverError
-from solvers.result import Result
+from solvers.result import Outcome
 from solvers.screening import Screen
 from solvers.search import GoodEnough, Search
 from solvers.settings import Recovery, SolverSettings
@@ -40,11 +40,11 @@ class Solver:
     def solve(
         self,
         loads_mw: Floats,
-        start: Result | Floats | None = None,
+        start: Outcome | Floats | None = None,
         *,
         settings: SolverSettings | None = None,
-        on_progress: Callable[[Result], None] | None = None,
-    ) -> Result:
+        on_progress: Callable[[Outcome], None] | None = None,
+    ) -> Outcome:
         """The cheapest secure dispatch, with a proof of its gap: CCGA.
 
         `start` is a dispatch or a result for these loads or similar ones. `on_progress` hears of
@@ -53,7 +53,9 @@ class Solver:
         settings = settings or self.settings
         instance = self.instance(loads_mw, effort=Effort(settings.time_limit))
         search = Search(instance, self.checker, settings, on_progress)
-        seed, cuts = (start.dispatch_mw, start.cuts) if isinstance(start, Result) else (start, None)
+        seed, cuts = (
+            (start.dispatch_mw, start.cuts) if isinstance(start, Outcome) else (start, None)
+        )
 
         def work() -> None:
             if seed is not None:
@@ -71,7 +73,7 @@ class Solver:
         *,
         settings: SolverSettings | None = None,
         good_enough: float = -math.inf,
-    ) -> Result:
+    ) -> Outcome:
         """A secure dispatch from a prediction, or a proof that there is none.
 
         "descent" minimises cost from the seed, or from the relaxation's point if the seed is
@@ -118,7 +120,7 @@ class Solver:
             search.raise_bound(nearest.lower_bound)
 
 
-def _run(work: Callable[[], None], search: Search) -> Result:
+def _run(work: Callable[[], None], search: Search) -> Outcome:
     try:
         work()
     except (OutOfTime, GoodEnough):

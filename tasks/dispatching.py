@@ -13,8 +13,8 @@ from grid.settings import Settings
 from models.predictor import GRID, load_predictor
 from solvers.records import result_record
 from solvers.settings import SolverSettings
-from tasks.history import load_inputs
-from tasks.workers import solver_for
+from tasks.dataset.history import load_inputs
+from tasks.services.workers import solver_for
 
 
 class DispatchSettings(Settings):

@@ -1,20 +1,5 @@
-"""Settings of the evaluation."""
+"""A section of the flows' parameters, under the import path that programs which call a flow use."""
 
-from pydantic import Field
+from tasks.evaluation.settings import EvaluateSettings
 
-from grid.settings import Settings
-
-
-class EvaluateSettings(Settings):
-    """How many held-out instances each method runs on, and for how long."""
-
-    instances: int = Field(200, ge=1, description="Test instances; the descent runs on all.")
-    exact_instances: int | None = Field(
-        None, ge=0, description="How many of them also get the cold exact solve; null for all."
-    )
-    nearest_instances: int | None = Field(
-        None, ge=0, description="How many of them also get FR-CCGA; null for all."
-    )
-    exact_time_limit: float | None = Field(60.0, gt=0, description="Seconds for one exact solve.")
-    recovery_time_limit: float | None = Field(30.0, gt=0, description="Seconds for one recovery.")
-    shard_size: int = Field(10, ge=1, description="Instances in one resumable piece of work.")
+__all__ = ["EvaluateSettings"]

@@ -28,8 +28,8 @@ def prefect_api(tmp_path_factory):
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     from flows.launch import flush_prefect
-    from tasks.services import prefect_server
-    from tasks.workspace import Workspace
+    from tasks.project.workspace import Workspace
+    from tasks.services.servers import prefect_server
 
     with (
         prefect_server(Workspace(tmp_path_factory.mktemp("prefect"))) as address,
@@ -41,7 +41,7 @@ def prefect_api(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def tiny_params():
-    from tasks.params import load_preset
+    from tasks.project.params import load_preset
 
     return load_preset("tiny")
 
@@ -50,7 +50,7 @@ def tiny_params():
 def labelled(prefect_api, tiny_params, tmp_path_factory):
     """A project in which the dataset flow has run. Tests only read it."""
     from flows.dataset import dataset_flow
-    from tasks.workspace import Workspace
+    from tasks.project.workspace import Workspace
 
     project = Workspace(tmp_path_factory.mktemp("labelled"))
     dataset_flow(tiny_params, project)
@@ -60,7 +60,7 @@ def labelled(prefect_api, tiny_params, tmp_path_factory):
 @pytest.fixture
 def workspace(labelled, tmp_path):
     """A project of this test's own, with a copy of the tiny dataset."""
-    from tasks.workspace import Workspace
+    from tasks.project.workspace import Workspace
 
     project = Workspace(tmp_path)
     shutil.copytree(labelled.dataset, project.dataset)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grid.case import Case
+from grid.case import Grid
 from grid.costs import Costs
 
 
@@ -23,7 +23,7 @@ def random_case(seed, buses=7, units=5, costs="linear", tightness=1.0):
     quadratic = rng.uniform(0, 0.1, units) * (costs == "quadratic")
     rating = rng.uniform(0.2, 0.6, branches) * load.sum() / tightness
     rating[rng.random(branches) < 0.1] = np.inf
-    return Case(
+    return Grid(
         name=f"random{seed}",
         base_mva=100.0,
         bus_ids=np.arange(1, buses + 1) * 10,

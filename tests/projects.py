@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import psutil
 
-from tasks.params import Params
+from tasks.project.params import Params
 
 
 def changed(params, **sections):

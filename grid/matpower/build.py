@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from grid import capacity
 from grid.arrays import Bools, Floats, Ints
-from grid.case import Case
+from grid.case import Grid
 from grid.errors import InputError, notify
 from grid.matpower.gencost import read_costs
 from grid.matpower.raw import LARGEST, RawTable
@@ -17,7 +17,7 @@ from grid.wording import listing
 _REFERENCE, _ISOLATED = 3, 4
 
 
-def build_case(path: Path, name: str, tables: dict[str, RawTable]) -> Case:
+def build_case(path: Path, name: str, tables: dict[str, RawTable]) -> Grid:
     """Check the tables, and keep what is in service."""
     tables = {field: table for field, table in tables.items() if table.values.size}
     _require_tables(path, tables)
@@ -47,7 +47,7 @@ def build_case(path: Path, name: str, tables: dict[str, RawTable]) -> Case:
     references = np.flatnonzero(live & (kind == _REFERENCE))
     pmin, pmax = _output_limits(gen, running)
     tap = branch.column("TAP", closed)[closed]
-    return Case(
+    return Grid(
         name=name,
         base_mva=_base_mva(tables["baseMVA"]),
         bus_ids=ids[live],

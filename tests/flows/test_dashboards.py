@@ -24,10 +24,10 @@ from playwright.sync_api import expect, sync_playwright
 
 from grid.checker import Checker
 from grid.errors import InputError, InputWarning
-from tasks.dataset import open_dataset
-from tasks.params import render_params
-from tasks.services import mlflow_database
-from tasks.workspace import Workspace
+from tasks.dataset.folder import open_dataset
+from tasks.project.params import render_params
+from tasks.project.workspace import Workspace
+from tasks.services.servers import mlflow_database
 from tests.projects import all_gone, changed, wait_until, without_servers
 
 QUIET_BROWSER = [

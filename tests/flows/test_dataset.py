@@ -5,9 +5,9 @@ from mlflow import MlflowClient
 
 from flows.dataset import dataset_flow
 from grid.tables import write_table
-from tasks.dataset import open_dataset
-from tasks.services import tracking_uri
-from tasks.shards import shard_path
+from tasks.dataset.folder import open_dataset
+from tasks.dataset.shards import shard_path
+from tasks.services.servers import tracking_uri
 from tests.projects import changed
 
 

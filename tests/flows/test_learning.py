@@ -12,8 +12,8 @@ from flows.train import train_flow
 from grid.errors import InputError
 from models.predictor import load_predictor
 from tasks.errors import StageError
-from tasks.services import tracking_uri
-from tasks.workspace import Workspace
+from tasks.project.workspace import Workspace
+from tasks.services.servers import tracking_uri
 from tests.projects import changed
 
 

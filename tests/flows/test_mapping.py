@@ -14,9 +14,9 @@ from prefect import flow
 from flows.dataset import dataset_flow
 from flows.mapping import map_shards
 from grid.errors import InputError
-from tasks.dataset import open_dataset
+from tasks.dataset.folder import open_dataset
 from tasks.errors import StageError
-from tasks.settings import ExecutionSettings
+from tasks.services.settings import ExecutionSettings
 from tests.flows.jobs import attempt
 from tests.projects import changed, dead_address, wait_until
 

@@ -9,9 +9,9 @@ import psutil
 import pytest
 
 from flows.dataset import dataset_flow
-from tasks.dataset import open_dataset
-from tasks.params import render_params
-from tasks.workspace import Workspace
+from tasks.dataset.folder import open_dataset
+from tasks.project.params import render_params
+from tasks.project.workspace import Workspace
 from tests.projects import all_gone, changed, dead_address, wait_until, without_servers
 
 

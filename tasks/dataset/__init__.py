@@ -1,0 +1,1 @@
+"""The dataset: sample or read instances, label them, index them and read them back."""

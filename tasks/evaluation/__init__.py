@@ -1,0 +1,1 @@
+"""The evaluation: every method on the test instances, and its report."""

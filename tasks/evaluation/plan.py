@@ -1,0 +1,73 @@
+"""Choose what an evaluation runs on, and lay it out in a folder for the workers."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+import numpy as np
+
+from grid.atomic import atomic_path
+from grid.errors import InputError
+from grid.store import fingerprint, save_problem
+from models.predictor import CARD, Predictor, load_predictor, save_predictor
+from solvers.settings import SolverSettings
+from tasks.dataset.folder import Dataset, Split, open_dataset
+from tasks.evaluation.methods import EvaluationShard
+from tasks.evaluation.settings import EvaluateSettings
+from tasks.project.workspace import Workspace, file_digest
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The models and the test instances of one evaluation."""
+
+    dataset: Dataset
+    predictors: list[Predictor]  # the last one serves
+    test: Split  # shuffled, so that its first few are a fair sample
+    settings: EvaluateSettings
+    solver: SolverSettings
+    identity: tuple[object, ...]  # of all the above
+
+
+def plan_evaluation(
+    workspace: Workspace, settings: EvaluateSettings, solver: SolverSettings
+) -> Plan:
+    dataset = open_dataset(workspace.dataset)
+    names = load_predictor(workspace.model).training["settings"]["models"]
+    folders = [workspace.models / name for name in names]
+    predictors = [load_predictor(folder) for folder in folders]
+    for folder, predictor in zip(folders, predictors, strict=True):
+        if fingerprint(predictor.problem) != fingerprint(dataset.problem):
+            raise InputError(
+                f"{folder}: trained on another grid than the dataset's; `scopf run train` renews it"
+            )
+        if predictor.training["dataset"] != dataset.fingerprint:
+            raise InputError(
+                f"{folder}: trained on another dataset, which may have held these test instances; "
+                "`scopf run train` renews it"
+            )
+    test = dataset.split("test", settings.instances)
+    if not len(test):
+        raise InputError(f"{dataset.folder}: the test split is empty; label more instances")
+    order = np.random.default_rng(0).permutation(len(test))
+    test = Split(*(getattr(test, part.name)[order] for part in fields(test)))
+    cards = [file_digest(folder / CARD) for folder in folders]
+    identity = (dataset.fingerprint, cards, settings, solver)
+    return Plan(dataset, predictors, test, settings, solver, identity)
+
+
+def lay_out(plan: Plan, folder: Path) -> list[EvaluationShard]:
+    """Write the workers' inputs. They are copies, so another run may replace the originals."""
+    save_problem(plan.dataset.problem, folder / "grid.npz")
+    for name, split in (("test", plan.test), ("train", plan.dataset.split("train"))):
+        with atomic_path(folder / f"{name}.npz") as scratch:
+            np.savez(
+                scratch, loads_mw=split.loads_mw, dispatch_mw=split.dispatch_mw, cost=split.cost
+            )
+    for predictor in plan.predictors:
+        save_predictor(predictor, folder / "models" / predictor.name)
+    names, size = tuple(predictor.name for predictor in plan.predictors), plan.settings.shard_size
+    positions = range(len(plan.test))
+    return [
+        EvaluationShard(folder, positions[start : start + size], names, plan.settings, plan.solver)
+        for start in positions[::size]
+    ]

@@ -1,0 +1,126 @@
+"""Write the reports folder: Markdown, a CSV file for each table, figures and metrics."""
+
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from grid.atomic import write_text
+from grid.tables import write_table
+from tasks.evaluation import prediction_tables, recovery_tables
+from tasks.evaluation.figures import draw_bounds, draw_predictions
+from tasks.evaluation.results import SEED_TITLES, Results, increase
+from tasks.evaluation.table import Table, median, worst
+from tasks.markdown import escape, markdown_table
+
+FIGURES = {"predictions.png": draw_predictions, "bounds.png": draw_bounds}
+
+_TABLES = (
+    recovery_tables.headline_table,
+    prediction_tables.size_table,
+    prediction_tables.label_table,
+    prediction_tables.training_table,
+    prediction_tables.error_table,
+    prediction_tables.violation_table,
+    recovery_tables.distance_table,
+    recovery_tables.outcome_table,
+    recovery_tables.time_table,
+    recovery_tables.cost_table,
+    recovery_tables.best_known_table,
+    recovery_tables.target_table,
+)
+_RUN_COLUMNS = (
+    *("seed", "method", "status", "secure", "cost", "lower_bound", "max_violation_mw"),
+    *("distance", "seconds", "seed_seconds", "lp_solves"),
+)
+
+
+@dataclass(frozen=True)
+class Report:
+    tables: list[Table]
+    headline: str  # Markdown
+    metrics: dict[str, float]
+
+
+def write_report(results: Results, folder: Path) -> Report:
+    tables = [build(results) for build in _TABLES]
+    for table in tables:
+        write_table(folder / f"{table.name}.csv", table.columns())
+    write_table(folder / "runs.csv", _run_columns(results))
+    for name, draw in FIGURES.items():
+        draw(results, folder / name)
+
+    headline, metrics = _headline(results, tables[0]), _metrics(results)
+    sections = [
+        headline,
+        *(table.markdown() for table in tables[1:]),
+        "## Predictions\n\n![Predictions and labels against the total load](predictions.png)\n",
+        "## Bounds over time\n\n![Costs and lower bounds against time](bounds.png)\n",
+    ]
+    write_text(folder / "headline.md", headline)
+    write_text(folder / "report.md", "\n".join(sections))
+    write_text(folder / "metrics.json", json.dumps(metrics, indent=1) + "\n")
+    return Report(tables, headline, metrics)
+
+
+def _headline(results: Results, table: Table) -> str:
+    plan = results.plan
+    secure = np.concatenate([runs.secure for runs in results.recoveries])
+    count = "All" if secure.all() else f"{secure.sum():,} of"
+    soft = plan.dataset.problem.overload_penalty is not None
+    paragraphs = [
+        f"# {escape(plan.dataset.problem.case.name)}: {len(plan.test):,} test instances",
+        markdown_table(table.shown()),
+        table.note,
+        f"{count} {len(secure):,} recoveries ended in a secure dispatch. "
+        + ("Line limits are soft, and costs include the price of overloads. " if soft else "")
+        + f"The model that serves is {SEED_TITLES[plan.predictors[-1].name]}.",
+        prediction_tables.line_violation_verdict(results),
+    ]
+    return "\n\n".join(filter(None, paragraphs)) + "\n"
+
+
+def _metrics(results: Results) -> dict[str, float]:
+    """Numbers to compare runs by. One that is not known, or that failures decide, is left out."""
+    metrics: dict[str, float | None] = {"instances": len(results.plan.test)}
+    for runs in results.runs.values():
+        over_best = increase(runs, results.best_cost)
+        to_target = results.seconds_to_target(runs)
+        values = {
+            "instances": len(runs),
+            "secure": int(runs.secure.sum()),
+            "median_ms": median(1000 * runs.values("seconds")),
+            "median_lp_solves": median(runs.values("lp_solves")),
+            "median_over_exact_pct": median(increase(runs, results.exact_cost)),
+            "median_over_best_pct": median(over_best),
+            "worst_over_best_pct": worst(over_best),
+            "median_over_bound_pct": median(increase(runs, results.best_bound)),
+            "reached_target_pct": float(100 * np.isfinite(to_target).mean()),
+            "median_to_target_ms": median(1000 * to_target),
+        }
+        metrics |= {f"{runs.method}/{runs.seed}/{name}": value for name, value in values.items()}
+    for seed, predicted in results.predictions.items():
+        errors = np.abs(predicted["dispatch_mw"] - results.plan.test.dispatch_mw)
+        values = {
+            "mean_error_mw": float(errors.mean()),
+            "median_imbalance_pct": median(100 * predicted["imbalance"]),
+            "median_rlv_pct": median(100 * predicted["relative_overload"]),
+            "mean_rlv_pct": float(100 * predicted["relative_overload"].mean()),
+        }
+        metrics |= {f"prediction/{seed}/{name}": value for name, value in values.items()}
+    return {k: value for k, value in metrics.items() if value is not None and math.isfinite(value)}
+
+
+def _run_columns(results: Results) -> dict[str, list[object]]:
+    """Every single run, for whoever wants other statistics."""
+    records = [record for runs in results.runs.values() for record in runs.records]
+    positions = [record["position"] for record in records]
+    bounds = results.best_bound[positions].tolist()
+    return {
+        "instance": results.plan.test.ids[positions].tolist(),
+        **{name: [record[name] for record in records] for name in _RUN_COLUMNS},
+        "best_known_cost": results.best_cost[positions].tolist(),
+        "best_bound": [None if math.isnan(bound) else bound for bound in bounds],
+    }

@@ -1,0 +1,112 @@
+"""An evaluation's records as arrays, with the best known cost and bound of each instance."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from grid.arrays import Bools, Floats, Ints
+from tasks.errors import StageError
+from tasks.evaluation.methods import (
+    EXACT,
+    NEAREST_LABEL,
+    NO_SEED,
+    EvaluationShard,
+    Record,
+    goal_for,
+)
+from tasks.evaluation.plan import Plan
+from tasks.training.process import MODEL_TITLES
+
+SEED_TITLES = MODEL_TITLES | {NEAREST_LABEL: "nearest label", NO_SEED: "none"}
+METHOD_TITLES = {EXACT: "exact CCGA", "descent": "descent", "nearest": "FR-CCGA"}
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """One method from one seed, on the instances that it was given."""
+
+    seed: str
+    method: str
+    records: list[Record]
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+    @property
+    def positions(self) -> Ints:
+        return np.array([record["position"] for record in self.records])
+
+    @property
+    def secure(self) -> Bools:
+        return np.array([record["secure"] for record in self.records])
+
+    @property
+    def cost(self) -> Floats:
+        """Infinite where there is no dispatch, so that a failure ranks last and is not lost."""
+        return np.where(np.isnan(self.values("cost")), np.inf, self.values("cost"))
+
+    def values(self, name: str) -> Floats:
+        """NaN where not known."""
+        return np.array([record[name] for record in self.records], dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """Arrays run over `plan.test`."""
+
+    plan: Plan
+    runs: dict[tuple[str, str], Runs]  # by seed and method; the exact solve comes first
+    predictions: dict[str, dict[str, Floats]]  # by seed: dispatch_mw, and its violations
+    exact_cost: Floats  # inf where the exact solve did not run, or found nothing
+    best_cost: Floats  # of the label and every checked dispatch
+    best_bound: Floats  # the highest proven; NaN where there is none
+
+    @property
+    def recoveries(self) -> list[Runs]:
+        return [runs for runs in self.runs.values() if runs.method != EXACT]
+
+    def seconds_to_target(self, runs: Runs) -> Floats:
+        """When each run first held a dispatch within the target; inf where it never did."""
+        seconds = np.full(len(runs), np.inf)
+        for row, record in enumerate(runs.records):
+            goal = goal_for(float(self.best_cost[record["position"]]))
+            if record["cost"] is not None and record["cost"] <= goal:
+                held = [at for at, _, cost in record["trace"] if cost is not None and cost <= goal]
+                seconds[row] = record.get("seconds_to_goal", min(held, default=record["seconds"]))
+        return seconds
+
+
+def increase(runs: Runs, reference: Floats) -> Floats:
+    """Cost over a reference in percent, on the instances that have one; inf for a failure."""
+    known = np.isfinite(reference[runs.positions])
+    base = reference[runs.positions][known]
+    percent: Floats = 100 * (runs.cost[known] - base) / np.maximum(np.abs(base), 1.0)
+    return percent
+
+
+def gather(plan: Plan, shards: list[EvaluationShard]) -> Results:
+    by_run: dict[tuple[str, str], list[Record]] = defaultdict(list)
+    by_seed: dict[str, list[Record]] = defaultdict(list)
+    for shard in shards:
+        if (records := shard.read()) is None:
+            raise StageError(f"{shard.path}: missing or truncated; the same command redoes it")
+        for record in records["runs"]:
+            by_run[record["seed"], record["method"]].append(record)
+        for record in records["predictions"]:
+            by_seed[record["seed"]].append(record)
+
+    runs = {key: Runs(*key, records) for key, records in by_run.items()}
+    best_cost, best_bound = plan.test.cost.copy(), plan.test.lower_bound.copy()
+    exact_cost = np.full(len(plan.test), np.inf)
+    for group in runs.values():
+        np.fmin.at(best_cost, group.positions, group.cost)
+        np.fmax.at(best_bound, group.positions, group.values("lower_bound"))
+        if group.method == EXACT:
+            exact_cost[group.positions] = group.cost
+    names = ("dispatch_mw", "imbalance", "overload_mw", "relative_overload")
+    predictions = {
+        seed: {name: np.array([record[name] for record in records]) for name in names}
+        for seed, records in by_seed.items()
+    }
+    return Results(plan, runs, predictions, exact_cost, best_cost, best_bound)

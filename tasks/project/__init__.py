@@ -1,0 +1,1 @@
+"""A project folder: its parameters, presets and workspace."""

@@ -1,0 +1,1 @@
+"""Training as a stage: the job, its process and what it reports."""

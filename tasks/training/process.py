@@ -1,0 +1,126 @@
+"""Start the training process, and turn what it reports into metrics and tables."""
+
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from grid.errors import InputError
+from models.job_folder import Job, Labelled, write_job
+from models.predictor import Predictor
+from models.settings import TrainSettings
+from tasks.dataset.folder import Dataset
+from tasks.errors import StageError
+from tasks.project.workspace import writing
+
+Event = dict[str, Any]
+
+MODEL_TITLES = {
+    "baseline": "baseline",
+    "nominal": "nominal Lagrangian",
+    "ccga": "CCGA-DNN",
+    "projected": "projected",
+}
+
+
+def prepare_job(dataset: Dataset, settings: TrainSettings, folder: Path) -> None:
+    """Write what the training process reads. It never sees the test split."""
+    train, validation = dataset.split("train"), dataset.split("validation")
+    if not len(train) or not len(validation):
+        raise InputError(
+            f"{dataset.folder}: {len(train)} training and {len(validation)} validation labels, "
+            "and training needs some of each; label more instances"
+        )
+    parts = (Labelled(split.loads_mw, split.dispatch_mw) for split in (train, validation))
+    write_job(Job(dataset.problem, next(parts), next(parts), settings, dataset.fingerprint), folder)
+
+
+@contextmanager
+def training_process(folder: Path) -> Iterator[Iterator[Event]]:
+    """Train the job in a folder, and yield its events. Leaving the block ends every rank."""
+    log = folder / "training.log"
+    with writing(log), log.open("w", encoding="utf-8") as errors:
+        process = subprocess.Popen(
+            [sys.executable, "-m", "models.job", str(folder)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            text=True,
+            # A user's own `models` in the project folder must not shadow ours, on any rank.
+            env=os.environ | {"PYTHONSAFEPATH": "1"},
+            start_new_session=True,
+        )
+    with process:  # closes its standard input, which is its signal to end
+        yield _events(process, log)
+
+
+def _events(process: "subprocess.Popen[str]", log: Path) -> Iterator[Event]:
+    for line in process.stdout or ():
+        if line.startswith('{"event"'):  # libraries print here too
+            event = json.loads(line)
+            if event["event"] == "error":
+                raise InputError(event["message"])
+            yield event
+    code = process.wait()
+    last_words = log.read_text(encoding="utf-8", errors="replace").strip().splitlines()[-1:]
+    cause = "it was killed, or ran out of memory" if code < 0 else "".join(last_words)
+    raise StageError(
+        f"training stopped early: {cause or f'exit code {code}'}. Its log is {log}. "
+        "The same command goes on from the last checkpoint."
+    )
+
+
+def describe(event: Event) -> str:
+    """A line of progress."""
+    if event["event"] == "resumed":
+        return f"going on from the checkpoint at step {event['step']:,}"
+    if event["event"] == "step":
+        return f"step {event['step']:,}"
+    record = event["record"]
+    return (
+        f"round {record['round']}, validation loss {record['validation_loss_mw']:.2f} MW, median "
+        f"overload after an outage {record['median_outage_overload_mw']:.2f} MW, added outages: "
+        f"{added_outages(record)}"
+    )
+
+
+def pass_metrics(record: dict[str, Any]) -> dict[str, float]:
+    """The numbers of one entry of a model's history, with a multiplier for each added outage."""
+    metrics = {name: value for name, value in record.items() if name != "outages"}
+    metrics["added_outages"] = len(record["outages"])
+    for outage in record["outages"]:
+        metrics[f"multiplier/{outage['kind']}_{outage['row']}"] = outage["multiplier"]
+    return metrics
+
+
+def added_outages(record: dict[str, Any]) -> str:
+    """The outages in the loss, by their rows in the case file."""
+    parts = []
+    for kind, plural in (("generator", "generators"), ("branch", "branches")):
+        if rows := [str(outage["row"]) for outage in record["outages"] if outage["kind"] == kind]:
+            parts.append(f"{plural if len(rows) > 1 else kind} {', '.join(rows)}")
+    return "; ".join(parts) or "none"
+
+
+def history_columns(predictor: Predictor) -> dict[str, list[Any]]:
+    """A row for each pass of one model's training."""
+    history = predictor.training["history"]
+    columns = {name: [record[name] for record in history] for name in history[0]}
+    return columns | {"outages": [added_outages(record) for record in history]}
+
+
+def summary_columns(predictors: list[Predictor]) -> dict[str, list[Any]]:
+    """The paper's training summary, with a row for each model."""
+    last = [predictor.training["history"][-1] for predictor in predictors]
+    return {
+        "model": [MODEL_TITLES[predictor.name] for predictor in predictors],
+        "rounds": [record["round"] for record in last],
+        "stopped by": [predictor.training["stopped"] for predictor in predictors],
+        "training loss (MW)": [round(record["train_loss_mw"], 3) for record in last],
+        "validation loss (MW)": [round(record["validation_loss_mw"], 3) for record in last],
+        "added outages": [added_outages(record) for record in last],
+    }
