@@ -1,0 +1,111 @@
+grid:
+  # A MATPOWER file, or the name of a PGLib case.
+  case: data/inputs/mill.m
+  # Response limit as a fraction of Pmax.
+  gamma: 0.5
+  # Table of generators with their own gamma.
+  gamma_file: null
+  # The outages to survive.
+  outages: generators
+  # Table of outages; replaces `outages`.
+  outage_file: null
+  # How branch data becomes a DC flow.
+  dc_model: matpower
+  # Line limit after an outage: a column, or a multiple of rateA.
+  rating: rateA
+  # Makes line limits soft, at this price in $/MW (1500 is usual).
+  overload_penalty: null
+
+solver:
+  # Gap to prove, as a fraction of cost.
+  gap: 0.0025
+  # Seconds for one instance.
+  time_limit: null
+  # Branch-and-bound nodes to spend on the proof once a secure dispatch is known. Unlike a time
+  # limit it gives the same result on any machine. 0 keeps the LP bound.
+  node_limit: 0
+  # What solves the mixed-integer master: scopf's own branch and bound on a live LP, which is the
+  # fastest, or the MILP solver of SCIP or HiGHS.
+  backend: tree
+
+dataset:
+  # `sweep` is the paper's; `wide` adds correlated regional factors.
+  sampler: sweep
+  # Table of past loads, with or without dispatches; replaces the sampler.
+  history: null
+  # Instances, spread evenly from start to end.
+  instances: 12
+  # Lowest system load, as a share of the case's.
+  start: 0.82
+  # Highest system load; `auto` finds the edge of feasibility.
+  end: 0.95
+  # Rise in system load per instance; replaces `instances`.
+  step: null
+  # Half-width of uniform noise on each bus.
+  noise: 0.005
+  # Regions of the wide sampler.
+  regions: 8
+  # Standard deviation of a region's load factor.
+  regional_spread: 0.05
+  # Seed of the loads and of the split.
+  seed: 0
+  # `time` trains on the earliest instances and tests on the latest.
+  split: random
+  # Share of labels to train on.
+  train_fraction: 0.7
+  # Share of labels to validate on; the rest is the test split.
+  validation_fraction: 0.1
+  # Instances in one task and one Parquet file.
+  shard_size: 6
+
+train:
+  # The models to train. The last one listed is the one that serves.
+  models: [baseline, projected]
+  # Neurons in each hidden layer.
+  width: 4
+  # Minibatches between two multiplier updates.
+  steps: 60
+  # Instances in a minibatch, over all devices.
+  batch_size: 64
+  # Alpha at its peak; it falls to zero over `steps`.
+  learning_rate: 0.003
+  # Most rounds of adding outages.
+  rounds: 2
+  # Jmax: multiplier updates in a round.
+  dual_steps: 1
+  # First step of a multiplier; later ones shrink with the violation.
+  rho: 0.5
+  # Epsilon: the overload after an outage that counts against it.
+  tolerance_mw: 0.05
+  # Beta 1: add an outage that is worst in this share of loads.
+  outage_share: 0.05
+  # Beta c: median relative nominal violation that allows stopping.
+  nominal_tolerance: 0.015
+  # Seeds the weights and the minibatches.
+  seed: 0
+  # What trains the network.
+  accelerator: auto
+  # Processes that train together under DDP.
+  devices: 1
+
+evaluate:
+  # Test instances; the descent runs on all.
+  instances: 4
+  # How many of them also get the cold exact solve; null for all.
+  exact_instances: 2
+  # How many of them also get FR-CCGA; null for all.
+  nearest_instances: 2
+  # Seconds for one exact solve.
+  exact_time_limit: 60.0
+  # Seconds for one recovery.
+  recovery_time_limit: 30.0
+  # Instances in one resumable piece of work.
+  shard_size: 2
+
+execution:
+  # Worker processes on this machine; null for one per core.
+  workers: null
+  # `local` for a Dask cluster on this machine, or a scheduler's tcp:// address.
+  dask: null
+  # Further attempts at a shard that fails.
+  retries: 2
