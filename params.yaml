@@ -15,6 +15,20 @@ grid:
   rating: rateA
   # Makes line limits soft, at this price in $/MW (1500 is usual).
   overload_penalty: null
+  # Allows unserved load, surplus and missing response, at this $/MW.
+  shortfall_penalty: null
+  # Overloads at 1,500 and shortfall at 10,000 $/MW, unless those are set.
+  soft: false
+  # An outage that splits the grid loses what it cuts off, and counts.
+  islanding: false
+  # Enforce angle limits in the nominal state.
+  angle_limits: false
+  # Keep DC lines at their schedule, or not.
+  dc_lines: fixed
+  # Table of the branches whose limits hold after outages; null for all.
+  monitor: null
+  # Table of limits on sums of flows.
+  interfaces: null
 
 solver:
   # Gap to prove, as a fraction of cost.

@@ -1,20 +1,55 @@
 """A grid as its case file describes it, reduced to what is in service."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Bools, Floats, Ints
 from grid.costs import Costs
+
+Texts = NDArray[np.str_]
+
+_OF_UNITS = ("gen_rows", "gen_bus", "pmin_mw", "pmax_mw", "committed")
+_OF_BRANCHES = (
+    *("branch_rows", "from_bus", "to_bus", "resistance", "reactance", "tap", "shift_deg"),
+    *("ratings_mw", "angle_limits_deg", "closed"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class DcLines:
+    """The DC lines in service. One that sends f MW delivers f - (fixed_loss_mw + loss_rate f)."""
+
+    rows: Ints  # 1-based, in the file's dcline table
+    from_bus: Ints
+    to_bus: Ints
+    scheduled_mw: Floats
+    min_mw: Floats
+    max_mw: Floats
+    fixed_loss_mw: Floats
+    loss_rate: Floats
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def extra_injection_mw(self, flow_mw: Floats, buses: int) -> Floats:
+        """What running at these flows, in place of the schedule, adds at each bus."""
+        more = flow_mw - self.scheduled_mw
+        received = np.bincount(self.to_bus, (1 - self.loss_rate) * more, buses)
+        return received - np.bincount(self.from_bus, more, buses)
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """One connected grid, in MW and $/h.
+    """A grid of one island or several, in MW and $/h.
 
     Arrays run over the in-service buses, units and branches, in file order. `gen_bus`, `from_bus`,
     `to_bus` and `reference_bus` are positions in the bus arrays. `bus_ids`, `gen_rows` and
     `branch_rows` lead back to the file's bus numbers and 1-based rows, which is all a user sees.
+
+    Conditions can switch units and branches on and off. A grid that they apply to therefore also
+    holds some that are out of service, and `committed` and `closed` say which.
     """
 
     name: str
@@ -46,6 +81,19 @@ class Grid:
     # Buses of the file that are left out, so that a loads table may still name them.
     dead_bus_ids: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
+    committed: Bools | None = None  # (units,); None where all are
+    closed: Bools | None = None  # (branches,); None where all are
+    dc_lines: DcLines | None = None
+    bus_areas: Ints | None = None  # (buses,)
+
+    # One for each row of the file's table, and "" where it has none.
+    gen_names: Texts | None = None
+    gen_fuels: Texts | None = None
+    branch_names: Texts | None = None
+
+    # The same buses, with every unit and branch that could be switched on; None if there are none.
+    whole: "Grid | None" = None
+
     @property
     def buses(self) -> int:
         return len(self.bus_ids)
@@ -58,6 +106,27 @@ class Grid:
     def branches(self) -> int:
         return len(self.branch_rows)
 
+    @property
+    def units_on(self) -> Bools:
+        return np.ones(self.units, dtype=bool) if self.committed is None else self.committed
+
+    @property
+    def branches_on(self) -> Bools:
+        return np.ones(self.branches, dtype=bool) if self.closed is None else self.closed
+
+    def select(self, units: Bools, branches: Bools) -> "Grid":
+        """Only these units and branches."""
+        changes = {
+            name: values[kept]
+            for names, kept in ((_OF_UNITS, units), (_OF_BRANCHES, branches))
+            for name in names
+            if (values := getattr(self, name)) is not None
+        }
+        for name in ("committed", "closed"):
+            if name in changes and changes[name].all():
+                changes[name] = None
+        return replace(self, costs=self.costs.take(units), whole=None, **changes)
+
     def to_gen_table(self, dispatch_mw: Floats) -> Floats:
         """Spread (..., units) over the rows of the file's gen table, 0 where out of service."""
         table = np.zeros((*dispatch_mw.shape[:-1], self.gen_table_rows))
@@ -65,11 +134,23 @@ class Grid:
         return table
 
     def unit_name(self, unit: int) -> str:
-        return f"generator {self.gen_rows[unit]} (bus {self.bus_ids[self.gen_bus[unit]]})"
+        row, bus = self.gen_rows[unit], self.bus_ids[self.gen_bus[unit]]
+        return f"generator {row} ({_own(self.gen_names, row)}bus {bus})"
 
     def branch_name(self, branch: int) -> str:
+        row = self.branch_rows[branch]
         start, end = self.bus_ids[self.from_bus[branch]], self.bus_ids[self.to_bus[branch]]
-        return f"branch {self.branch_rows[branch]} (bus {start} to {end})"
+        return f"branch {row} ({_own(self.branch_names, row)}bus {start} to {end})"
+
+    def dc_line_name(self, line: int) -> str:
+        assert self.dc_lines is not None
+        lines = self.dc_lines
+        start, end = self.bus_ids[lines.from_bus[line]], self.bus_ids[lines.to_bus[line]]
+        return f"DC line {lines.rows[line]} (bus {start} to {end})"
+
+
+def _own(names: Texts | None, row: int) -> str:
+    return f"{names[row - 1]}, " if names is not None and names[row - 1] else ""
 
 
 Case = Grid  # the name under which callers of `Network` may have imported it

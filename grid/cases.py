@@ -70,5 +70,9 @@ def load_problem_from(settings: GridSettings, root: Path = Path()) -> Problem:
         outages=listed or settings.outages,
         dc_model=settings.dc_model,
         rating=settings.rating,
-        overload_penalty=settings.overload_penalty,
+        overload_penalty=settings.penalties[0],
+        shortfall_penalty=settings.penalties[1],
+        islanding=settings.islanding,
+        angle_limits=settings.angle_limits,
+        optimise_dc_lines=settings.dc_lines == "optimise",
     )

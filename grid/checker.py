@@ -10,28 +10,13 @@ from grid.arrays import Floats
 from grid.case import Grid
 from grid.errors import InputError
 from grid.network import KEPT_FACTORS, BranchOutages, blocks
+from grid.outage import Outage
 from grid.problem import TOLERANCE_MW, Problem
 from grid.response import output_changes, response_signals
 
 Kind = Literal["balance", "pmin", "pmax", "response", "line"]
 
 _NOISE_MW = 1e-6
-
-
-@dataclass(frozen=True)
-class Outage:
-    """The loss of a unit or a branch, by its position in the case's arrays."""
-
-    kind: Literal["generator", "branch"]
-    index: int
-
-    def name(self, case: Grid) -> str:
-        namer = case.unit_name if self.kind == "generator" else case.branch_name
-        return namer(self.index)
-
-    def row(self, case: Grid) -> int:
-        """The 1-based row in the file's gen or branch table."""
-        return int((case.gen_rows if self.kind == "generator" else case.branch_rows)[self.index])
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grid.arrays import Floats
+from grid.arrays import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +17,9 @@ class Costs:
     quadratic: Floats  # (units,), not negative
     slope: Floats  # (units, pieces)
     intercept: Floats  # (units, pieces)
+
+    def take(self, units: Bools) -> "Costs":
+        return Costs(self.quadratic[units], self.slope[units], self.intercept[units])
 
     def per_unit(self, dispatch_mw: Floats) -> Floats:
         """Each unit's cost in $/h."""

@@ -30,6 +30,7 @@ def branch_model(case: Grid, dc_model: DcModel) -> tuple[Floats, Floats]:
     else:
         top, bottom = case.reactance, case.resistance**2 + case.reactance**2
         shift = np.zeros(case.branches)
+    top, bottom = top * case.branches_on, np.where(case.branches_on, bottom, 1.0)
     if (bottom == 0).any():
         branch = int(np.flatnonzero(bottom == 0)[0])
         raise InputError(

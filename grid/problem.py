@@ -1,33 +1,79 @@
-"""A case together with what it must survive: everything but the loads."""
+"""A grid together with what it must survive: everything but an instance's conditions."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from grid.arrays import Floats, Ints
-from grid.case import Grid
+from grid.arrays import Bools, Floats, Ints
+from grid.case import Grid, Texts
+from grid.conditions import ROUNDING_MW, Conditions
 from grid.errors import InputError, notify
 from grid.network import Network, branch_model
+from grid.outage import Outage
+from grid.recent import Recent
 from grid.settings import DcModel, Outages, Rating
-from grid.topology import bridges
+from grid.topology import Topology
 
 TOLERANCE_MW = 0.05
 """ε: the largest breach of any constraint that still counts as secure."""
 
+UnitRule = Literal["producing", "listed", "stored"]
+
+
+def _none() -> Ints:
+    return np.zeros(0, dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Interfaces:
+    """Limits on weighted sums of flows, which hold in every state."""
+
+    names: Texts
+    weights: Floats  # (interfaces, branches)
+    min_mw: Floats  # may be -inf
+    max_mw: Floats  # may be inf
+
+    def __len__(self) -> int:
+        return len(self.names)
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The SCOPF problem for any loads. Outages are sorted positions in the case's arrays."""
+    """The SCOPF problem for any conditions. Outages are sorted positions in the grid's arrays.
+
+    Each outage that was asked for is in force, or left out because it would split the grid, or
+    idle: there is nothing to lose, or `unit_rule` excludes it. Conditions move it between those.
+    """
 
     case: Grid
     dc_model: DcModel
     gamma: Floats  # (units,)
     gen_outages: Ints
     branch_outages: Ints
-    bridges_left_out: Ints  # branch outages that were asked for but would split the grid
+    bridges_left_out: Ints
     outage_limit_mw: Floats  # (branches,) limits after any outage; inf for none
     overload_penalty: float | None  # $/MW on each overload in each state; None for hard limits
+
+    shortfall_penalty: float | None = None  # $/MW of imbalance in each state; None to allow none
+    groups: tuple[Outage, ...] = ()
+    groups_left_out: tuple[Outage, ...] = ()
+    islanding: bool = False
+    angle_limits: bool = False
+    optimise_dc_lines: bool = False
+    monitored: Bools | None = None  # (branches,) whose limits hold after outages; None for all
+    interfaces: Interfaces | None = None
+
+    idle_units: Ints = field(default_factory=_none)
+    idle_branches: Ints = field(default_factory=_none)
+    idle_groups: tuple[Outage, ...] = ()
+    # Which units that were asked for can be lost: the paper's, any that runs, or a fixed list.
+    unit_rule: UnitRule = "stored"
+
+    whole: "Problem | None" = None  # the same on `Grid.whole`, for `widened`
 
     @property
     def limit_mw(self) -> Floats:
@@ -40,13 +86,110 @@ class Problem:
         pmax = self.case.pmax_mw
         return self.gamma * np.where((pmax > 0) & np.isfinite(pmax), pmax, 0.0)
 
+    @cached_property
+    def outages(self) -> tuple[Outage, ...]:
+        """Every outage in force: generators, then branches, then groups."""
+        return (
+            *(Outage("generator", unit) for unit in self.gen_outages.tolist()),
+            *(Outage("branch", branch) for branch in self.branch_outages.tolist()),
+            *self.groups,
+        )
+
+    @property
+    def units_left_out(self) -> Ints:
+        """Units that can produce, and whose loss was asked for but is not covered."""
+        case, idle = self.case, self.idle_units
+        return idle[case.units_on[idle] & (case.pmax_mw[idle] > ROUNDING_MW)]
+
+    @property
+    def dc_decisions(self) -> int:
+        """How many DC lines' flows are for the solver to choose."""
+        return len(self.case.dc_lines or ()) if self.optimise_dc_lines else 0
+
+    @cached_property
+    def topology(self) -> Topology:
+        return Topology(self.case, branch_model(self.case, self.dc_model)[0] != 0)
+
     def network(self) -> Network:
         """A newly factorised network, which belongs to the caller alone."""
         return Network(self.case, self.dc_model)
 
     def demand_mw(self, loads_mw: Floats) -> float:
-        """What the units must produce in total."""
+        """What the units must produce in total, with DC lines at their schedule."""
         return float(loads_mw.sum() + self.case.fixed_load_mw.sum())
+
+    def without_outages(self) -> "Problem":
+        """The plain DC-OPF."""
+        return _with_outages(self, _none(), _none(), (), self.topology)
+
+    def under(self, conditions: Conditions) -> "Problem":
+        """The problem of one instance, as if its conditions were written into the case."""
+        case = self.case
+        if conditions.loads_only and case.committed is None:
+            return self
+        changed = replace(
+            self,
+            case=conditions.applied_to(case),
+            outage_limit_mw=_monitored_only(
+                conditions.rerated(case, self.outage_limit_mw), self.monitored
+            ),
+        )
+        topology, closed = self.topology, changed.case.branches_on
+        if conditions.branch_status is not None and (closed != case.branches_on).any():
+            topology = self._topologies.get(closed.tobytes(), lambda: changed.topology)
+        return _with_outages(changed, *self.asked_for, topology)
+
+    def widened(self, gen_rows: Iterable[int] = (), branch_rows: Iterable[int] = ()) -> "Problem":
+        """This problem, with room for conditions to switch on these rows of the file's tables.
+
+        Rows that `whole` lacks are passed over. Positions change, so go by `gen_rows`.
+        """
+        if self.whole is None:
+            return self
+        case, whole = self.case, self.whole.case
+        units = np.isin(whole.gen_rows, [*case.gen_rows, *gen_rows])
+        branches = np.isin(whole.branch_rows, [*case.branch_rows, *branch_rows])
+        if (units.sum(), branches.sum()) == (case.units, case.branches):
+            return self
+        return self.whole.select(units, branches)
+
+    def select(self, units: Bools, branches: Bools) -> "Problem":
+        """Without some units and branches that are out of service. This one becomes its `whole`."""
+        unit_place, branch_place = np.cumsum(units) - 1, np.cumsum(branches) - 1
+
+        def moved(lost_units: ArrayLike, lost: ArrayLike) -> tuple[Ints, Ints]:
+            old_units, old = np.array(lost_units, dtype=np.int64), np.array(lost, dtype=np.int64)
+            return unit_place[old_units[units[old_units]]], branch_place[old[branches[old]]]
+
+        interfaces = self.interfaces
+        smaller = replace(
+            self,
+            case=self.case.select(units, branches),
+            gamma=self.gamma[units],
+            outage_limit_mw=self.outage_limit_mw[branches],
+            monitored=None if self.monitored is None else self.monitored[branches],
+            interfaces=interfaces and replace(interfaces, weights=interfaces.weights[:, branches]),
+            whole=self,
+        )
+        *singles, groups = self.asked_for
+        groups = tuple(Outage.group(g.index, g.label, *moved(g.units, g.branches)) for g in groups)
+        return _with_outages(smaller, *moved(*singles), groups, smaller.topology)
+
+    @cached_property
+    def asked_for(self) -> tuple[Ints, Ints, tuple[Outage, ...]]:
+        """The units, branches and groups whose loss was asked for, in force or not."""
+        branches = [self.branch_outages, self.bridges_left_out, self.idle_branches]
+        groups = (*self.groups, *self.groups_left_out, *self.idle_groups)
+        idle_units = _none() if self.unit_rule == "stored" else self.idle_units
+        return (
+            np.union1d(self.gen_outages, idle_units),
+            np.sort(np.concatenate(branches)),
+            tuple(sorted(groups, key=lambda group: group.index)),
+        )
+
+    @cached_property
+    def _topologies(self) -> Recent[bytes, Topology]:
+        return Recent(32)
 
 
 def define_problem(
@@ -57,44 +200,100 @@ def define_problem(
     dc_model: DcModel = "matpower",
     rating: Rating = "rateA",
     overload_penalty: float | None = None,
+    shortfall_penalty: float | None = None,
+    groups: Sequence[Outage] = (),
+    islanding: bool = False,
+    angle_limits: bool = False,
+    optimise_dc_lines: bool = False,
+    monitored: Bools | None = None,
+    interfaces: Interfaces | None = None,
 ) -> Problem:
-    """Build a problem. `outages` is a kind, or the positions of (units, branches) to lose."""
-    units, branches = _listed_outages(case, outages)
-    conducting = branch_model(case, dc_model)[0] != 0
-    splits = bridges(case, conducting)[branches] if len(branches) else np.zeros(0, dtype=bool)
-    gammas = np.broadcast_to(np.asarray(gamma, dtype=float), case.units).copy()
-    unbounded = np.isinf(case.pmax_mw) & (gammas > 0)
-    if len(units) and unbounded.any():
+    """Build a problem. `outages` is a kind, or the positions of (units, branches) to lose singly.
+
+    `groups` come on top of those, and are numbered in the order given.
+    """
+    if isinstance(outages, str):
+        units = np.arange(case.units if outages in ("generators", "all") else 0)
+        branches = np.arange(case.branches if outages in ("branches", "all") else 0)
+    else:
+        units, branches = (np.unique(np.asarray(listed, dtype=np.int64)) for listed in outages)
+    bare = Problem(
+        case=case,
+        dc_model=dc_model,
+        gamma=np.broadcast_to(np.asarray(gamma, dtype=float), case.units).copy(),
+        gen_outages=_none(),
+        branch_outages=_none(),
+        bridges_left_out=_none(),
+        outage_limit_mw=_monitored_only(_outage_limits(case, rating), monitored),
+        overload_penalty=overload_penalty,
+        shortfall_penalty=shortfall_penalty,
+        islanding=islanding,
+        angle_limits=angle_limits,
+        optimise_dc_lines=optimise_dc_lines,
+        monitored=monitored,
+        interfaces=interfaces,
+        unit_rule="producing" if isinstance(outages, str) else "listed",
+    )
+    numbered = tuple(replace(group, index=index) for index, group in enumerate(groups))
+    return _with_outages(bare, units, branches, numbered, bare.topology)
+
+
+def _with_outages(
+    problem: Problem, units: Ints, branches: Ints, groups: tuple[Outage, ...], topology: Topology
+) -> Problem:
+    """Sort the outages that are asked for into those in force, left out and idle."""
+    case, closed = problem.case, problem.case.branches_on
+    produces, draws = case.pmax_mw > ROUNDING_MW, case.pmin_mw < -ROUNDING_MW
+    runs = case.units_on & (produces | draws)
+    can_trip = runs & ~draws if problem.unit_rule == "producing" else runs
+    idle_units = units[~can_trip[units]]
+    if problem.unit_rule == "stored" and len(units):
+        idle_units = np.union1d(idle_units, problem.idle_units)
+
+    in_service = branches[closed[branches]]
+    splits = np.zeros(len(in_service), dtype=bool)
+    if len(in_service) and not problem.islanding:
+        splits = topology.bridges[in_service]
+    in_force, left_out, idle = [], [], []
+    for group in groups:
+        if not (any(runs[i] for i in group.units) or any(closed[k] for k in group.branches)):
+            idle.append(group)
+        elif not problem.islanding and topology.splits(group.branches):
+            left_out.append(group)
+        else:
+            in_force.append(group)
+
+    sorted_out = replace(
+        problem,
+        gen_outages=units[can_trip[units]],
+        branch_outages=in_service[~splits],
+        bridges_left_out=in_service[splits],
+        groups=tuple(in_force),
+        groups_left_out=tuple(left_out),
+        idle_units=idle_units,
+        idle_branches=branches[~closed[branches]],
+        idle_groups=tuple(idle),
+    )
+    vars(sorted_out)["topology"] = topology  # the same graph, and all that is known of it
+    _require_response_limits(sorted_out)
+    return sorted_out
+
+
+def _require_response_limits(problem: Problem) -> None:
+    case = problem.case
+    unbounded = np.isinf(case.pmax_mw) & (problem.gamma > 0) & case.units_on
+    if not unbounded.any():
+        return
+    islanded = problem.islanding and (len(problem.branch_outages) or problem.groups)
+    if len(problem.gen_outages) or islanded or any(group.units for group in problem.groups):
         raise InputError(
             f"{case.name}: {case.unit_name(int(unbounded.argmax()))} has Pmax = Inf, so its "
             "response limit gamma * Pmax is undefined; give it a finite Pmax, or a gamma of 0"
         )
-    return Problem(
-        case=case,
-        dc_model=dc_model,
-        gamma=gammas,
-        gen_outages=units,
-        branch_outages=branches[~splits],
-        bridges_left_out=branches[splits],
-        outage_limit_mw=_outage_limits(case, rating),
-        overload_penalty=overload_penalty,
-    )
 
 
-def _listed_outages(case: Grid, outages: Outages | tuple[Ints, Ints]) -> tuple[Ints, Ints]:
-    can_trip = (case.pmax_mw > 0) & (case.pmin_mw >= 0)
-    if isinstance(outages, str):
-        return (
-            np.flatnonzero(can_trip & (outages in ("generators", "all"))),
-            np.arange(case.branches if outages in ("branches", "all") else 0),
-        )
-    units, branches = (np.unique(np.asarray(listed, dtype=np.int64)) for listed in outages)
-    if not can_trip[units].all():
-        raise InputError(
-            f"{case.name}: {case.unit_name(int(units[can_trip[units].argmin()]))} cannot be an "
-            "outage: primary response covers only units with Pmax > 0 and Pmin >= 0"
-        )
-    return units, branches
+def _monitored_only(limits: Floats, monitored: Bools | None) -> Floats:
+    return limits if monitored is None else np.where(monitored, limits, np.inf)
 
 
 def _outage_limits(case: Grid, rating: Rating) -> Floats:
@@ -104,6 +303,6 @@ def _outage_limits(case: Grid, rating: Rating) -> Floats:
     limits = case.ratings_mw[:, ("rateA", "rateB", "rateC").index(rating)]
     # A blank emergency rating is far more often missing data than a line without a limit.
     missing = np.isinf(limits) & np.isfinite(nominal)
-    if missing.any():
-        notify(f"{case.name}: {missing.sum()} branches have no {rating}; they keep their rateA")
+    if count := (missing & case.branches_on).sum():
+        notify(f"{case.name}: {count} branches have no {rating}; they keep their rateA")
     return np.where(missing, nominal, limits)

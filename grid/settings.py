@@ -6,7 +6,10 @@ from pydantic import BaseModel, ConfigDict, Field
 
 DcModel = Literal["matpower", "powermodels"]
 Outages = Literal["generators", "branches", "all", "none"]
+DcLineMode = Literal["fixed", "optimise"]
 Rating = Literal["rateA", "rateB", "rateC"] | Annotated[float, Field(gt=0)]
+
+SOFT_PENALTIES = (1500.0, 10_000.0)  # $/MW of overload, and of shortfall
 
 
 class Settings(BaseModel):
@@ -29,4 +32,42 @@ class GridSettings(Settings):
     )
     overload_penalty: float | None = Field(
         None, gt=0, description="Makes line limits soft, at this price in $/MW (1500 is usual)."
+    )
+    shortfall_penalty: float | None = Field(
+        None, gt=0, description="Allows unserved load, surplus and missing response, at this $/MW."
+    )
+    soft: bool = Field(
+        False, description="Overloads at 1,500 and shortfall at 10,000 $/MW, unless those are set."
+    )
+    islanding: bool = Field(
+        False, description="An outage that splits the grid loses what it cuts off, and counts."
+    )
+    angle_limits: bool = Field(False, description="Enforce angle limits in the nominal state.")
+    dc_lines: DcLineMode = Field("fixed", description="Keep DC lines at their schedule, or not.")
+    monitor: str | None = Field(
+        None, description="Table of the branches whose limits hold after outages; null for all."
+    )
+    interfaces: str | None = Field(None, description="Table of limits on sums of flows.")
+
+    @property
+    def penalties(self) -> tuple[float | None, float | None]:
+        """The prices of overload and of shortfall in $/MW, with what `soft` implies."""
+        overload, shortfall = SOFT_PENALTIES if self.soft else (None, None)
+        return self.overload_penalty or overload, self.shortfall_penalty or shortfall
+
+
+class ConditionSettings(Settings):
+    """Tables of what differs between instances. They are joined by id."""
+
+    loads: str | None = Field(None, description="Table of MW for each bus; null for the case's.")
+    area_loads: str | None = Field(None, description="Table of MW for each area; replaces `loads`.")
+    pmax: tuple[str, ...] = Field((), description="Tables of units' Pmax in MW.")
+    pmin: tuple[str, ...] = Field((), description="Tables of units' Pmin in MW.")
+    commitment: tuple[str, ...] = Field(
+        (), description="Tables of units that are on (1) or off (0)."
+    )
+    offers: tuple[str, ...] = Field((), description="Tables of units' offers in $/MWh.")
+    ratings: tuple[str, ...] = Field((), description="Tables of branches' rateA in MW.")
+    branch_status: tuple[str, ...] = Field(
+        (), description="Tables of branches that are closed (1) or open (0)."
     )

@@ -5,7 +5,7 @@ from typing import Any, cast
 import torch
 from pytorch_lightning import Callback, LightningModule, Trainer
 
-from grid.checker import Outage
+from grid.outage import Outage
 from grid.problem import Problem
 from models.lagrangian import LagrangianDual
 

@@ -75,5 +75,5 @@ def _flag(field: str) -> str:
 
 
 def _case(args: argparse.Namespace) -> Case:
-    values = {field: getattr(args, field) for field in GridSettings.model_fields}
+    values = {field: getattr(args, field, None) for field in GridSettings.model_fields}
     return Case(load_problem_from(steps.settings_from(GridSettings, values, _flag)))

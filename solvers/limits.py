@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from grid.arrays import Floats, Ints
-from grid.checker import Outage
 from grid.network import blocks
+from grid.outage import Outage
 from grid.problem import Problem
 
 

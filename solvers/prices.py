@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grid.arrays import Floats
-from grid.checker import Outage
+from grid.outage import Outage
 from solvers.descent import start_pattern
 from solvers.lp import Solution, SolverError
 from solvers.pattern import PatternLp

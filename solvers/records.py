@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 from grid.case import Grid
-from grid.checker import Outage, Violation
+from grid.checker import Violation
+from grid.outage import Outage
 from grid.problem import Problem
 from solvers.result import Outcome
 

@@ -32,6 +32,6 @@ def test_damaged_and_newer_files_are_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:500])
     with pytest.raises(InputError, match=r"grid\.npz: not a readable"):
         load_problem(path)
-    np.savez(path, format_version=2)
-    with pytest.raises(InputError, match="format version 2 is newer"):
+    np.savez(path, format_version=3)
+    with pytest.raises(InputError, match="format version 3 is newer"):
         load_problem(path)

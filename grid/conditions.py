@@ -1,0 +1,132 @@
+"""What makes an instance: its loads, and whatever else differs from the case."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from grid.arrays import Bools, Floats, Ints
+from grid.case import Grid
+from grid.costs import Costs
+from grid.errors import InputError
+
+OF_UNITS = ("pmax_mw", "pmin_mw", "commitment", "offers")
+OF_BRANCHES = ("ratings_mw", "branch_status")
+
+ROUNDING_MW = 1e-6
+"""Exporters write a zero as -1e-10. Wherever a sign decides something, this much is zero."""
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """One instance, or many along a leading axis. None and NaN leave the case's value in place."""
+
+    loads_mw: Floats  # (..., buses)
+    pmax_mw: Floats | None = None  # (..., units)
+    pmin_mw: Floats | None = None
+    commitment: Floats | None = None  # 1 for on, 0 for off
+    offers: Floats | None = None  # $/MWh, in place of the whole cost curve
+    ratings_mw: Floats | None = None  # (..., branches): rateA; inf for no limit
+    branch_status: Floats | None = None  # 1 for closed, 0 for open
+
+    @classmethod
+    def of(cls, instance: "Conditions | Floats") -> "Conditions":
+        """Bare loads are conditions too."""
+        return instance if isinstance(instance, Conditions) else cls(instance)
+
+    @classmethod
+    def stack(cls, instances: Sequence["Conditions"]) -> "Conditions":
+        """Single instances that all set the same things, as many."""
+        names = instances[0].arrays()
+        return cls(**{name: np.stack([getattr(one, name) for one in instances]) for name in names})
+
+    def arrays(self) -> dict[str, Floats]:
+        """What is set, by field name. `Conditions(**arrays)` puts it together again."""
+        values = ((field.name, getattr(self, field.name)) for field in fields(self))
+        return {name: value for name, value in values if value is not None}
+
+    @property
+    def loads_only(self) -> bool:
+        return len(self.arrays()) == 1
+
+    def __len__(self) -> int:
+        return len(self.loads_mw)
+
+    def __getitem__(self, rows: int | slice | Ints | Bools | None) -> "Conditions":
+        return Conditions(**{name: values[rows] for name, values in self.arrays().items()})
+
+    def __iter__(self) -> Iterator["Conditions"]:
+        return (self[row] for row in range(len(self)))
+
+    def units_on(self, case: Grid) -> Bools:
+        """The commitment decides. Without one, a Pmax brings a unit into service."""
+        on = case.units_on if self.pmax_mw is None else case.units_on | ~np.isnan(self.pmax_mw)
+        return _given(self.commitment, on) > 0
+
+    def branches_on(self, case: Grid) -> Bools:
+        return _given(self.branch_status, case.branches_on) > 0
+
+    def output_limits_mw(self, case: Grid) -> tuple[Floats, Floats]:
+        """Pmin and Pmax: both 0 for a unit that is off. The case's Pmin yields to a lower Pmax."""
+        on, pmax = self.units_on(case), _given(self.pmax_mw, case.pmax_mw)
+        pmin = _given(self.pmin_mw, np.minimum(case.pmin_mw, pmax))
+        if (crossed := on & (pmin > pmax + ROUNDING_MW)).any():
+            place = tuple(np.argwhere(crossed)[0])
+            low, high = (limit[place] for limit in np.broadcast_arrays(pmin, pmax, on)[:2])
+            raise InputError(
+                f"{case.name}: {case.unit_name(place[-1])} is given a Pmin of {low:g} MW, above "
+                f"its Pmax of {high:g} MW"
+            )
+        return np.where(on, np.minimum(pmin, pmax), 0.0), np.where(on, pmax, 0.0)
+
+    def costs(self, case: Grid) -> Costs:
+        """One instance's costs, with offers in place of curves, and none for a unit that is off."""
+        on, offers = self.units_on(case), _given(self.offers, np.full(case.units, np.nan))
+        own, costs = on & np.isnan(offers), case.costs
+        offered = np.where(on & ~own, offers, 0.0)
+        return Costs(
+            costs.quadratic * own,
+            np.where(own[:, None], costs.slope, offered[:, None]),
+            costs.intercept * own[:, None],
+        )
+
+    def rerated(self, case: Grid, limits_mw: Floats) -> Floats:
+        """Limits (branches,) that go with the case's rateA, scaled to go with the instance's."""
+        if self.ratings_mw is None:
+            return limits_mw
+        usual = case.ratings_mw[:, 0]
+        ratio = np.ones(case.branches)
+        np.divide(limits_mw, usual, out=ratio, where=np.isfinite(usual))
+        # Where the case has no rateA, there is nothing to scale a limit of its own by.
+        kept = np.isnan(self.ratings_mw) | (np.isinf(usual) & np.isfinite(limits_mw))
+        return np.where(kept, limits_mw, ratio * self.ratings_mw)
+
+    def applied_to(self, case: Grid) -> Grid:
+        """The grid as one instance has it. Every unit and branch keeps its position."""
+        _require_shapes(self, case)
+        pmin, pmax = self.output_limits_mw(case)
+        on, closed, ratings = self.units_on(case), self.branches_on(case), case.ratings_mw
+        if self.ratings_mw is not None:
+            ratings = np.column_stack([self.rerated(case, column) for column in ratings.T])
+        return replace(
+            case,
+            pmin_mw=pmin,
+            pmax_mw=pmax,
+            costs=self.costs(case),
+            ratings_mw=ratings,
+            committed=None if on.all() else on,
+            closed=None if closed.all() else closed,
+        )
+
+
+def _given(values: Floats | None, otherwise: Floats | Bools) -> Floats:
+    if values is None:
+        return np.asarray(otherwise, dtype=float)
+    return np.where(np.isnan(values), otherwise, values)
+
+
+def _require_shapes(conditions: Conditions, case: Grid) -> None:
+    for names, count in ((OF_UNITS, case.units), (OF_BRANCHES, case.branches)):
+        for name in names:
+            if (values := getattr(conditions, name)) is not None and values.shape != (count,):
+                raise InputError(f"{name}: expected {count} numbers, got shape {values.shape}")

@@ -1,0 +1,46 @@
+"""What can be lost: one unit, one branch, or any set of them under a name."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from grid.case import Grid
+
+
+@dataclass(frozen=True)
+class Outage:
+    """The loss of `units` and `branches` at once. All numbers are positions in the grid's arrays.
+
+    `Outage("generator", 3)` and `Outage("branch", 7)` fill in their one element. A group's `index`
+    is its place in the user's list.
+    """
+
+    kind: Literal["generator", "branch", "group"]
+    index: int
+    units: tuple[int, ...] = ()
+    branches: tuple[int, ...] = ()
+    label: str = ""  # the user's name for a group
+
+    def __post_init__(self) -> None:
+        if self.kind != "group":
+            field = "units" if self.kind == "generator" else "branches"
+            object.__setattr__(self, field, (self.index,))
+
+    @classmethod
+    def group(
+        cls, index: int, label: str, units: Iterable[int] = (), branches: Iterable[int] = ()
+    ) -> "Outage":
+        lost_units, lost_branches = (tuple(sorted(set(map(int, x)))) for x in (units, branches))
+        return cls("group", index, lost_units, lost_branches, label)
+
+    def name(self, case: Grid) -> str:
+        if self.kind == "group":
+            return f"group {self.label}"
+        namer = case.unit_name if self.kind == "generator" else case.branch_name
+        return namer(self.index)
+
+    def row(self, case: Grid) -> int:
+        """The 1-based row in the file's gen or branch table, or in the list of groups."""
+        if self.kind == "group":
+            return self.index + 1
+        return int((case.gen_rows if self.kind == "generator" else case.branch_rows)[self.index])
