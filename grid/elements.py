@@ -17,9 +17,12 @@ def positions(case: Grid, kind: Kind, numbers: Ints) -> Ints:
         in_file = np.isin(numbers, case.dead_bus_ids)
     else:
         in_file = (numbers >= 1) & (numbers <= _table_rows(case, kind))
+    absent = np.where(in_file, OUT_OF_SERVICE, UNKNOWN)
+    if not len(known):
+        return absent
     order = np.argsort(known)
     found = order[np.searchsorted(known[order], numbers).clip(max=len(known) - 1)]
-    return np.where(known[found] == numbers, found, np.where(in_file, OUT_OF_SERVICE, UNKNOWN))
+    return np.where(known[found] == numbers, found, absent)
 
 
 def not_in(case: Grid, kind: Kind) -> str:

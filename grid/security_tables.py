@@ -7,7 +7,7 @@ import numpy as np
 
 from grid.arrays import Floats, Ints
 from grid.case import Grid
-from grid.elements import OUT_OF_SERVICE, UNKNOWN, locate, not_in, positions
+from grid.elements import UNKNOWN, locate, not_in, positions
 from grid.errors import notify
 from grid.tables import Table, read_table
 from grid.tables.instances import read_instances
@@ -50,14 +50,15 @@ def read_gamma(path: Path, case: Grid, default: float) -> Floats:
     if readings is None or len(read.readings) > 1 or len(readings.values) > 1:
         raise table.fault(f"each generator has one gamma; expected {_GAMMA.description}")
     places, given = locate(case, readings), readings.values[0]
-    readings.require(places >= 0)
+    readings.require(np.append(case.units_on, False)[places])
     if (given < 0).any():
         raise readings.fault("has a negative gamma", int((given < 0).argmax()), 0)
     if (given > 1).any():
         cause = "has a gamma above 1; it is a fraction of Pmax, so write 0.05 or 5% for 5%"
         notify(str(readings.fault(cause, int((given > 1).argmax()), 0)))
     gamma = np.full(case.units, default, dtype=float)
-    gamma[places[places >= 0]] = given[places >= 0]
+    stated = (places >= 0) & ~np.isnan(given)
+    gamma[places[stated]] = given[stated]
     return gamma
 
 
@@ -76,7 +77,8 @@ def read_outages(path: Path, case: Grid) -> tuple[Ints, Ints]:
         places = positions(case, kind, numbers)
         for number in numbers[places == UNKNOWN].tolist():
             raise table.fault(f"{NOUNS[kind]} {number} {not_in(case, kind)}", rows[number])
-        if idle := [f"{NOUNS[kind]} {number}" for number in numbers[places == OUT_OF_SERVICE]]:
+        on = np.append(case.units_on if kind == "gen" else case.branches_on, False)
+        if idle := [f"{NOUNS[kind]} {number}" for number in numbers[~on[places]]]:
             notify(f"{table.source}: already out of service, and left out: {listing(idle)}")
         found.append(places[places >= 0])
     return found[0], found[1]

@@ -1,5 +1,6 @@
-"""From a case file's tables to one connected grid of elements in service."""
+"""From a case file's tables to the grid of what is in service, and of what could be."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,74 +9,107 @@ from scipy.sparse.csgraph import connected_components
 
 from grid import capacity
 from grid.arrays import Bools, Floats, Ints
-from grid.case import Grid
+from grid.case import DcLines, Grid
+from grid.conditions import ROUNDING_MW
 from grid.errors import InputError, notify
-from grid.matpower.gencost import read_costs
-from grid.matpower.raw import LARGEST, RawTable
+from grid.matpower.gencost import read_curves, stack_curves
+from grid.matpower.labels import read_labels
+from grid.matpower.raw import LARGEST, RawCase, RawTable, Rows
 from grid.wording import listing
 
 _REFERENCE, _ISOLATED = 3, 4
 
 
-def build_case(path: Path, name: str, tables: dict[str, RawTable]) -> Grid:
-    """Check the tables, and keep what is in service."""
-    tables = {field: table for field, table in tables.items() if table.values.size}
-    _require_tables(path, tables)
+def build_case(path: Path, name: str, raw: RawCase) -> Grid:
+    """Check the tables, and keep what is in service. The result's `whole` has the spares too."""
+    tables = _complete_tables(path, raw.tables)
     bus, gen, branch = tables["bus"], tables["gen"], tables["branch"]
     ids = _bus_numbers(bus)
     kind = bus.column("BUS_TYPE")
-    bus.refuse(~np.isin(kind, (1, 2, 3, 4)), kind, "BUS_TYPE is {}, not 1, 2, 3 or 4")
+    bus.refuse(~np.isin(kind, range(5)), kind, "BUS_TYPE is {}, not 0, 1, 2, 3 or 4")
     live = kind != _ISOLATED
     load, shunt = bus.column("PD", live), bus.column("GS", live)
+    loaded = _nonzero(load)
 
-    running = gen.column("GEN_STATUS") > 0
-    gen_bus = _positions(gen, "GEN_BUS", running, ids)
-    _notice_isolated(path, ids, ~live & (np.nan_to_num(load) != 0), running & ~live[gen_bus])
-    running &= live[gen_bus]
-    if not running.any():
+    units = Rows(gen, _snapped(gen.column("GEN_STATUS")) > 0)
+    gen_bus = _positions(units, "GEN_BUS", ids)
+    _notice_isolated(path, ids, ~live & loaded, units.in_service & ~live[gen_bus])
+    units.keep(live[gen_bus])
+    if not units.in_service.any():
         raise InputError(f"{path}: no generator is in service")
-    closed, start, end = _connections(branch, ids, live)
-    dc_load = _dc_line_loads(tables.get("dcline"), ids, live)
+    branches, start, end = _connections(branch, ids, live)
+    dc_lines, dc_load = _dc_lines(tables.get("dcline"), ids, live)
 
-    active = live & ((load != 0) | (dc_load != 0))
-    active[gen_bus[running]] = True
-    live = _energised(path, ids, start[closed], end[closed], active)
-    closed &= live[start]
-    if not closed.any():
-        raise InputError(f"{path}: no branch is in service")
+    active = live & (loaded | _nonzero(dc_load))
+    active[gen_bus[units.in_service]] = True
+    live = _energised(path, ids, start[branches.in_service], end[branches.in_service], active)
+    units.keep(live[gen_bus])
+    branches.keep(live[start] & live[end])
     position = np.cumsum(live) - 1
     references = np.flatnonzero(live & (kind == _REFERENCE))
-    pmin, pmax = _output_limits(gen, running)
-    tap = branch.column("TAP", closed)[closed]
-    return Grid(
-        name=name,
-        base_mva=_base_mva(tables["baseMVA"]),
-        bus_ids=ids[live],
-        # Generation equals load, so the choice among several, or none, changes no flow.
-        reference_bus=int(position[references[0] if len(references) else gen_bus[running][0]]),
-        load_mw=load[live],
-        fixed_load_mw=shunt[live] + dc_load[live],
-        gen_table_rows=len(gen),
-        gen_rows=np.flatnonzero(running) + 1,
-        gen_bus=position[gen_bus[running]],
-        pmin_mw=pmin,
-        pmax_mw=pmax,
-        costs=read_costs(tables["gencost"], running),
-        branch_table_rows=len(branch),
-        branch_rows=np.flatnonzero(closed) + 1,
-        from_bus=position[start[closed]],
-        to_bus=position[end[closed]],
-        resistance=branch.column("BR_R", closed)[closed],
-        reactance=branch.column("BR_X", closed)[closed],
-        tap=np.where(tap == 0, 1.0, tap),
-        shift_deg=branch.column("SHIFT", closed)[closed],
-        ratings_mw=_ratings(branch, closed),
-        angle_limits_deg=_angle_limits(branch)[closed],
-        dead_bus_ids=ids[~live],
-    )
+    # Generation equals load, so the choice among several, or none, changes no flow.
+    reference = references[0] if len(references) else gen_bus[units.in_service][0]
+
+    pmin, pmax = _output_limits(units)
+    curves = read_curves(tables["gencost"], units)
+    resistance, reactance, tap, shift = map(branches.column, ("BR_R", "BR_X", "TAP", "SHIFT"))
+    ratings = _ratings(branches)
+    gen_names, gen_fuels, branch_names = read_labels(path, raw.labels, len(gen), len(branch))
+
+    def grid(gens: Bools, lines: Bools) -> Grid:
+        committed, closed = units.in_service[gens], branches.in_service[lines]
+        return Grid(
+            name=name,
+            base_mva=_base_mva(tables["baseMVA"]),
+            bus_ids=ids[live],
+            reference_bus=int(position[reference]),
+            load_mw=load[live],
+            fixed_load_mw=shunt[live] + dc_load[live],
+            gen_table_rows=len(gen),
+            gen_rows=np.flatnonzero(gens) + 1,
+            gen_bus=position[gen_bus[gens]],
+            pmin_mw=pmin[gens],
+            pmax_mw=pmax[gens],
+            costs=stack_curves([curves[row] for row in np.flatnonzero(gens).tolist()]),
+            branch_table_rows=len(branch),
+            branch_rows=np.flatnonzero(lines) + 1,
+            from_bus=position[start[lines]],
+            to_bus=position[end[lines]],
+            resistance=resistance[lines],
+            reactance=reactance[lines],
+            tap=np.where(_nonzero(tap), tap, 1.0)[lines],
+            shift_deg=shift[lines],
+            ratings_mw=ratings[lines],
+            angle_limits_deg=_angle_limits(branch)[lines],
+            dead_bus_ids=ids[~live],
+            committed=None if committed.all() else committed,
+            closed=None if closed.all() else closed,
+            dc_lines=dc_lines,
+            bus_areas=_areas(bus, live),
+            gen_names=gen_names,
+            gen_fuels=gen_fuels,
+            branch_names=branch_names,
+        )
+
+    dc_lines = dc_lines and _between_live_buses(path, dc_lines, live)
+    case = grid(units.in_service, branches.in_service)
+    if (units.usable.sum(), branches.usable.sum()) == (case.units, case.branches):
+        return case
+    return replace(case, whole=grid(units.usable, branches.usable))
 
 
-def _require_tables(path: Path, tables: dict[str, RawTable]) -> None:
+def _nonzero(values: Floats) -> Bools:
+    return np.abs(values) > ROUNDING_MW
+
+
+def _snapped(values: Floats) -> Floats:
+    return np.where(np.abs(values) <= ROUNDING_MW, 0.0, values)
+
+
+def _complete_tables(path: Path, given: dict[str, RawTable]) -> dict[str, RawTable]:
+    tables = {field: table for field, table in given.items() if table.values.size}
+    if "branch" in given:  # a single bus has none
+        tables.setdefault("branch", RawTable(path, "branch", np.zeros((0, 13))))
     if missing := [field for field in ("baseMVA", "bus", "gen", "branch") if field not in tables]:
         raise InputError(f"{path}: not a complete MATPOWER case: it has no {listing(missing)}")
     if "gencost" not in tables:
@@ -87,6 +121,7 @@ def _require_tables(path: Path, tables: dict[str, RawTable]) -> None:
     capacity.require_within(path, "buses", len(tables["bus"]), capacity.BUSES)
     capacity.require_within(path, "generators", len(tables["gen"]), capacity.UNITS)
     capacity.require_within(path, "branches", len(tables["branch"]), capacity.BRANCHES)
+    return tables
 
 
 def _base_mva(table: RawTable) -> float:
@@ -105,21 +140,30 @@ def _bus_numbers(bus: RawTable) -> Ints:
     return ids.astype(np.int64)
 
 
-def _positions(table: RawTable, column: str, used: Bools, ids: Ints) -> Ints:
-    """Where each row's bus is in the bus table; arbitrary for rows that are not used."""
-    numbers = table.column(column, used)
+def _areas(bus: RawTable, live: Bools) -> Ints | None:
+    """Only area loads need them, so a case without usable ones still loads."""
+    areas = bus.values[live, 6:7].ravel()
+    usable = len(areas) and ((np.abs(areas) <= LARGEST) & (areas == np.floor(areas))).all()
+    return areas.astype(np.int64) if usable else None
+
+
+def _positions(rows: Rows, column: str, ids: Ints) -> Ints:
+    """Where each row's bus is in the bus table; arbitrary for rows that are not usable."""
+    numbers = rows.column(column)
     order = np.argsort(ids)
     found = order[np.searchsorted(ids[order], numbers).clip(max=len(ids) - 1)]
-    table.refuse(used & (ids[found] != numbers), numbers, "bus {} is not in the bus table")
+    rows.refuse(ids[found] != numbers, numbers, "bus {} is not in the bus table")
     return found
 
 
-def _connections(table: RawTable, ids: Ints, live: Bools) -> tuple[Bools, Ints, Ints]:
-    """Which branches or DC lines are in service, and their two ends."""
-    status = table.column("BR_STATUS")
+def _connections(table: RawTable, ids: Ints, live: Bools) -> tuple[Rows, Ints, Ints]:
+    """The branches or DC lines between live buses, and their two ends."""
+    status = _snapped(table.column("BR_STATUS"))
     table.refuse((status != 0) & (status != 1), status, "BR_STATUS is {}, not 0 or 1")
-    start, end = (_positions(table, column, status == 1, ids) for column in ("F_BUS", "T_BUS"))
-    return (status == 1) & live[start] & live[end], start, end
+    rows = Rows(table, status == 1)
+    start, end = (_positions(rows, column, ids) for column in ("F_BUS", "T_BUS"))
+    rows.keep(live[start] & live[end])
+    return rows, start, end
 
 
 def _notice_isolated(path: Path, ids: Ints, loaded: Bools, stranded: Bools) -> None:
@@ -130,54 +174,61 @@ def _notice_isolated(path: Path, ids: Ints, loaded: Bools, stranded: Bools) -> N
         notify(f"{path}: generators at isolated (type 4) buses are left out: rows {rows}")
 
 
-def _dc_line_loads(lines: RawTable | None, ids: Ints, live: Bools) -> Floats:
+def _dc_lines(table: RawTable | None, ids: Ints, live: Bools) -> tuple[DcLines | None, Floats]:
+    """The lines in service, between positions in the bus table, and their schedules as loads."""
     loads = np.zeros(len(ids))
-    if lines is None:
-        return loads
-    closed, start, end = _connections(lines, ids, live)
-    sent, fixed_loss, loss_rate = (
-        lines.column(column, closed)[closed] for column in ("PF", "LOSS0", "LOSS1")
+    if table is None:
+        return None, loads
+    rows, start, end = _connections(table, ids, live)
+    on = rows.in_service
+    sent, fixed_loss, loss_rate = (rows.column(name)[on] for name in ("PF", "LOSS0", "LOSS1"))
+    np.add.at(loads, start[on], sent)
+    np.add.at(loads, end[on], fixed_loss + loss_rate * sent - sent)
+    # The limits matter only to a line that is optimised, and are checked then.
+    low, high = (
+        table.column(name, np.zeros_like(on), infinite=True)[on] for name in ("PMIN", "PMAX")
     )
-    np.add.at(loads, start[closed], sent)
-    np.add.at(loads, end[closed], fixed_loss + loss_rate * sent - sent)
-    if closed.any():
-        flows = zip(ids[start[closed]], ids[end[closed]], sent, strict=True)
-        schedule = listing([f"{mw:g} MW from bus {a} to {b}" for a, b, mw in flows])
-        notify(f"{lines.path}: DC lines run at their scheduled flow: {schedule}")
-    return loads
+    numbers = np.flatnonzero(on) + 1
+    return DcLines(numbers, start[on], end[on], sent, low, high, fixed_loss, loss_rate), loads
+
+
+def _between_live_buses(path: Path, lines: DcLines, live: Bools) -> DcLines | None:
+    kept, position = live[lines.from_bus] & live[lines.to_bus], np.cumsum(live) - 1
+    if not kept.all():
+        rows = listing(lines.rows[~kept])
+        notify(f"{path}: DC lines to islands without load or generation stay idle: rows {rows}")
+    moved = replace(lines, from_bus=position[lines.from_bus], to_bus=position[lines.to_bus])
+    return DcLines(**{name: values[kept] for name, values in vars(moved).items()}) or None
 
 
 def _energised(path: Path, ids: Ints, start: Ints, end: Ints, active: Bools) -> Bools:
-    """The buses of the one island that has load or generation."""
+    """The buses of the islands that have load or generation."""
     graph = sparse.coo_array((np.ones(len(start)), (start, end)), shape=(len(ids), len(ids)))
     island = connected_components(graph, directed=False)[1]
-    sizes = np.bincount(island)
-    real = sorted(np.unique(island[active]).tolist(), key=lambda label: -sizes[label])
+    real = np.unique(island[active])
+    energised = np.isin(island, real)
     if len(real) > 1:
-        lines = [f"\n  buses {listing(ids[island == label])}" for label in real[:20]]
-        raise InputError(
-            f"{path}: the grid falls into {len(real)} islands with load or generation, and scopf "
-            "solves one at a time; connect them, or give the others' buses type 4:"
-            + "".join(lines)
-            + (f"\n  and {len(real) - 20} more islands" if len(real) > 20 else "")
+        apart = energised & (island != real[np.bincount(island)[real].argmax()])
+        notify(
+            f"{path}: the grid has {len(real):,} islands, and each balances on its own; "
+            f"buses outside the largest: {listing(ids[apart])}"
         )
-    energised: Bools = island == real[0]
     return energised
 
 
-def _output_limits(gen: RawTable, running: Bools) -> tuple[Floats, Floats]:
-    pmin, pmax = (gen.column(column, running, infinite=True) for column in ("PMIN", "PMAX"))
-    gen.refuse(running & ((pmin > pmax) | (pmin == np.inf)), pmin, "PMIN is {}, above PMAX")
-    gen.refuse(running & (pmax == -np.inf), pmax, "PMAX is {}")
-    return pmin[running], pmax[running]
+def _output_limits(units: Rows) -> tuple[Floats, Floats]:
+    pmin, pmax = (units.column(column, infinite=True) for column in ("PMIN", "PMAX"))
+    units.refuse((pmin > pmax + ROUNDING_MW) | (pmin == np.inf), pmin, "PMIN is {}, above PMAX")
+    units.refuse(pmax == -np.inf, pmax, "PMAX is {}")
+    return np.where(pmin > pmax, pmax, pmin), pmax
 
 
-def _ratings(branch: RawTable, closed: Bools) -> Floats:
+def _ratings(branches: Rows) -> Floats:
     ratings = []
     for column in ("RATE_A", "RATE_B", "RATE_C"):
-        rating = branch.column(column, closed, infinite=True)
-        branch.refuse(closed & (rating < 0), rating, f"{column} is {{}}; 0 means no limit")
-        ratings.append(np.where(rating == 0, np.inf, rating)[closed])
+        rating = _snapped(branches.column(column, infinite=True))
+        branches.refuse(rating < 0, rating, f"{column} is {{}}; 0 means no limit")
+        ratings.append(np.where(rating == 0, np.inf, rating))
     return np.column_stack(ratings)
 
 
@@ -187,4 +238,5 @@ def _angle_limits(branch: RawTable) -> Floats:
     if branch.values.shape[1] < 13:
         return limits
     given = branch.values[:, 11:13]
-    return np.where((np.abs(given) < 360) & given.any(axis=1, keepdims=True), given, limits)
+    stated = _snapped(given).any(axis=1, keepdims=True)
+    return np.where((np.abs(given) < 360) & stated, given, limits)

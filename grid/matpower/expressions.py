@@ -18,20 +18,24 @@ Matrix = NDArray[Any]  # always 2-D; float, or bool for a mask
 
 _TOKEN = re.compile(
     r"([^\S\n]*+)((?:[0-9]++(?:\.(?![*/^])[0-9]*+)?|\.[0-9]++)(?:[eEdD][+-]?[0-9]++)?"
-    r"|[A-Za-z]\w*+(?:\.[A-Za-z]\w*+)*+|\.[*/^]|[<>=~]=|\n|\S)"
+    r"|[A-Za-z]\w*+(?:\.[A-Za-z]\w*+)*+|\.[*/^]|[<>=~]=|&&|\|\||\n|\S)"
 )
-_LEVELS = (("|",), ("&",), ("<", "<=", ">", ">=", "==", "~="), (":",), ("+", "-"),
-           ("*", "/", ".*", "./"))  # fmt: skip
+_LEVELS = (("||",), ("&&",), ("|",), ("&",), ("<", "<=", ">", ">=", "==", "~="), (":",),
+           ("+", "-"), ("*", "/", ".*", "./"))  # fmt: skip
 _BINARY: dict[str, Callable[[Matrix, Matrix], Matrix]] = {
     "|": np.logical_or, "&": np.logical_and, "<": np.less, "<=": np.less_equal, ">": np.greater,
     ">=": np.greater_equal, "==": np.equal, "~=": np.not_equal, "+": np.add, "-": np.subtract,
-    "*": np.multiply, "/": np.divide, "^": np.power,
+    "*": np.multiply, "/": np.divide, "^": np.power, "||": np.logical_or, "&&": np.logical_and,
 }  # fmt: skip
 _FUNCTIONS: dict[str, Callable[[Matrix], Matrix]] = {
     "abs": np.abs, "sqrt": np.sqrt, "sin": np.sin, "cos": np.cos, "tan": np.tan,
     "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "isinf": np.isinf, "isnan": np.isnan,
+    "isempty": lambda value: np.array([[not value.size]]),
 }  # fmt: skip
-_CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
+_CONSTANTS = {
+    "pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan,
+    "true": True, "false": False, "nargin": 0.0,
+}  # fmt: skip
 
 # Budgets for a whole file, which keep the reading time of any file bounded.
 _MOST_TOKENS = 2_000_000
@@ -58,6 +62,13 @@ class Calculator:
         value = self._expression()
         self._expect("")
         return value
+
+    def holds(self, condition: str) -> bool:
+        """What `if` makes of an expression: true when it has elements and none is zero."""
+        value = self.evaluate(condition)
+        if np.isnan(value).any():
+            raise Unsupported("NaN is neither true nor false")
+        return bool(value.size and value.all())
 
     def subscripts(self, text: str, shape: tuple[int, ...]) -> tuple[Ints, Ints]:
         """The 0-based rows and columns that `(rows, columns)` picks, in or beyond `shape`."""
@@ -129,7 +140,10 @@ class Calculator:
 
     def _binary(self, operator: str, left: Matrix, right: Matrix) -> Matrix:
         scalars = (left.size == 1, right.size == 1)
-        if not {"*": any(scalars), "/": scalars[1], "^": all(scalars)}.get(operator, True):
+        allowed = {"*": any(scalars), "/": scalars[1]} | dict.fromkeys(
+            ("^", "&&", "||"), all(scalars)
+        )
+        if not allowed.get(operator, True):
             raise Unsupported(f"'{operator}' between matrices is not supported")
         if any(a != b and 1 not in (a, b) for a, b in zip(left.shape, right.shape, strict=True)):
             raise Unsupported(f"the sizes on the two sides of '{operator}' differ")

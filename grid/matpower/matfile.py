@@ -1,8 +1,8 @@
-"""Read the numeric tables of a MATLAB `.mat` file (versions 5 to 7).
+"""Read the tables and names in a MATLAB `.mat` file (versions 5 to 7).
 
 `scipy.io.loadmat` trusts the type codes and sizes in a file, so a damaged one can crash the
-interpreter or exhaust memory. A case needs only matrices and one struct, so they are read here,
-with every size checked and everything else skipped.
+interpreter or exhaust memory. A case needs only matrices, names and one struct, so they are
+read here, with every size checked and everything else skipped.
 """
 
 import math
@@ -17,7 +17,7 @@ import numpy as np
 from grid import capacity
 from grid.arrays import Floats
 from grid.errors import InputError
-from grid.matpower.raw import FIELDS, RawTable, notice_unmodelled
+from grid.matpower.raw import FIELDS, LABELS, CellArray, RawCase, RawTable, notice_ignored
 from grid.wording import listing
 
 _HEADER_BYTES = 128
@@ -25,8 +25,10 @@ _MATRIX, _COMPRESSED = 14, 15
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8",
                  12: "i8", 13: "u8"}  # fmt: skip
 _STRUCT_CLASS, _NUMERIC_CLASSES, _OPAQUE_CLASS = 2, range(6, 16), 17
+_CELL_CLASS, _CHAR_CLASS = 1, 4
+_ENCODINGS = {1: "latin-1", 2: "latin-1", 4: "utf-16", 16: "utf-8", 17: "utf-16", 18: "utf-32"}
 _INFLATED_BYTES = 4 * capacity.CASE_BYTES
-_MOST_ELEMENTS = 100_000
+_MOST_ELEMENTS = 4_000_000  # a name takes five
 
 Element = tuple[int, memoryview]  # type code and content
 
@@ -38,12 +40,18 @@ class _Array:
     name: str
     parts: Iterator[Element]  # what follows the name
 
+    @property
+    def is_table(self) -> bool:
+        """Whether it holds more than a note or a single number."""
+        size = math.prod(self.shape)
+        return self.kind != _CHAR_CLASS and size > (self.kind in _NUMERIC_CLASSES)
+
 
 def is_mat_file(data: bytes) -> bool:
     return data[:6] == b"MATLAB" and data[126:128] in (b"IM", b"MI")
 
 
-def read_mat_file(path: Path, data: bytes) -> dict[str, RawTable]:
+def read_mat_file(path: Path, data: bytes) -> RawCase:
     """The tables of the one case struct in the file, or its top-level tables."""
     if not is_mat_file(data) or data.startswith(b"MATLAB 7.3"):
         raise InputError(
@@ -58,12 +66,15 @@ def read_mat_file(path: Path, data: bytes) -> dict[str, RawTable]:
         if len(cases) > 1 and "mpc" not in cases:
             raise InputError(f"{path}: holds several cases ({listing(cases)}); name one mpc")
         fields = cases.get("mpc") or next(iter(cases.values()), variables)
-        notice_unmodelled(path, (name for name, array in fields.items() if all(array.shape)))
-        return {
+        labels = {name: file.cell_array(fields[name]) for name in LABELS if name in fields}
+        read = {*FIELDS, *(name for name, cells in labels.items() if cells)}
+        notice_ignored(path, (name for name in fields.keys() - read if fields[name].is_table))
+        tables = {
             name: RawTable(path, name, file.matrix(name, fields[name]))
             for name in FIELDS
             if name in fields
         }
+        return RawCase(tables, labels)
     except InputError:
         raise
     except (struct.error, zlib.error, ValueError, KeyError, IndexError, StopIteration) as error:
@@ -112,6 +123,25 @@ class _MatFile:
         with np.errstate(invalid="ignore"):
             return self._numbers(next(array.parts)).reshape(array.shape, order="F").astype(float)
 
+    def cell_array(self, array: _Array) -> CellArray:
+        """The rows of a cell array or a character matrix; none for any other array."""
+        if array.kind == _CHAR_CLASS:
+            return [[line] for line in self._lines(array)]
+        if array.kind != _CELL_CLASS or len(array.shape) != 2 or not all(array.shape):
+            return []
+        cells = ["".join(self._lines(self._array(content))) for _, content in array.parts]
+        return _by_row(cells, array)
+
+    def _lines(self, array: _Array) -> list[str]:
+        if array.kind != _CHAR_CLASS or not all(array.shape):
+            return []
+        code, content = next(array.parts)
+        encoding = _ENCODINGS[code]
+        if encoding in ("utf-16", "utf-32"):
+            encoding += "-le" if self.byte_order == "<" else "-be"
+        letters = list(bytes(content).decode(encoding, errors="replace"))
+        return ["".join(row) for row in _by_row(letters, array)]
+
     def _array(self, content: memoryview) -> _Array:
         parts = self._elements(content)
         if not len(content):
@@ -141,6 +171,14 @@ class _MatFile:
                 raise ValueError("cut short")
             yield code, data[start + 8 : start + 8 + size]
             start += 8 + size + (0 if code == _COMPRESSED else -size % 8)
+
+
+def _by_row(items: list[str], array: _Array) -> CellArray:
+    """MATLAB stores an array column by column."""
+    rows = array.shape[0]
+    if rows > len(items):
+        raise ValueError("cut short")
+    return [items[row::rows] for row in range(rows)]
 
 
 def _name(raw: memoryview) -> str:

@@ -3,6 +3,7 @@
 import re
 from array import array
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,99 +11,108 @@ import numpy as np
 from grid import capacity
 from grid.arrays import Floats, Ints
 from grid.errors import InputError
+from grid.matpower.blocks import Blocks
+from grid.matpower.constants import INDEX_FUNCTIONS
 from grid.matpower.expressions import Calculator, Matrix, Unsupported
-from grid.matpower.raw import COLUMNS, FIELDS, RawTable, notice_unmodelled
+from grid.matpower.raw import FIELDS, LABELS, CellArray, RawCase, RawTable, notice_ignored
 from grid.matpower.statements import STRING, Statement, statements
 from grid.text import decode, physical_lines
 from grid.wording import quoted
 
 _FUNCTION = re.compile(r"function\b\s*+(?:(\w++)\s*+=|\[([\w\s,]*+)\]\s*+=)?")
 _ASSIGNMENT = re.compile(r"([A-Za-z]\w*+(?:\.\w++)*+)\s*+([({].*?)?(?<![<>=~])=(?!=)\s*+", re.S)
-_INDEX_NAMES = re.compile(r"\[([\w\s,~]*+)\]\s*+=\s*+(idx_(?:bus|gen|brch|cost))(?:\(\))?")
+_INDEX_NAMES = re.compile(r"\[([\w\s,~]*+)\]\s*+=\s*+(idx_(?:bus|gen|brch|cost|ct))(?:\(\))?")
 _PLAIN_ROW = re.compile(r"[-+0-9.eE\s]*+(?:(?:Inf|inf|NaN|nan)[-+0-9.eE\s]*+)*+")
 _EMPTY_CELL = re.compile(r"^\s*+,|,\s*+,")
+_CELL_ARRAY = re.compile(r"""[{\[]([-+0-9.eE"\s,;]*+)[}\]](')?""")
+_CELL = re.compile(r'"|[^\s,"]+')
 _WITHOUT_EFFECT = re.compile(r"clc|format(?: \w+)*|(?:disp|warning)\s*\(\s*\"\s*\)")
 _OTHER_LANGUAGE = "scopf reads case files as data and never runs them"
 
 
-def _numbered(table: str) -> dict[str, int]:
-    return {name: column for column, name in enumerate(COLUMNS[table].split(), 1)}
-
-
-def _reordered(table: str, *runs: tuple[int, int]) -> dict[str, int]:
-    columns = list(_numbered(table).items())
-    return dict(item for start, stop in runs for item in columns[start:stop])
-
-
-# What MATPOWER's idx_* functions return, in their order, which is not always the columns'.
-_INDEX_FUNCTIONS = {
-    "idx_bus": {"PQ": 1, "PV": 2, "REF": 3, "NONE": 4, **_numbered("bus")},
-    "idx_gen": _reordered("gen", (0, 10), (21, 25), (10, 21)),
-    "idx_brch": _reordered("branch", (0, 11), (13, 19), (11, 13), (19, 21)),
-    "idx_cost": {"PW_LINEAR": 1, "POLYNOMIAL": 2, **_numbered("gencost")},
-}
-
-
-def read_m_file(path: Path, data: bytes) -> dict[str, RawTable]:
+def read_m_file(path: Path, data: bytes) -> RawCase:
     """The case's tables as they stand at the end of the file."""
-    reader = _Reader(path)
-    ended = False
+    reader = _Reader(path, "mpc")
+    _apply_all(reader, data)
+    notice_ignored(path, reader.other_tables)
+    names = {field: reader.prefix + field for field in FIELDS}
+    tables = {field: reader.table(field, name) for field, name in names.items()}
+    return RawCase({field: t for field, t in tables.items() if t is not None}, reader.labels)
+
+
+def read_change_table(path: Path, data: bytes) -> RawTable:
+    """The matrix that the file returns, or calls `chgtab`."""
+    reader = _Reader(path, None)
+    _apply_all(reader, data)
+    table = reader.table("chgtab", reader.outputs[0] if reader.outputs else "chgtab")
+    if table is None or not table.values.size:
+        raise InputError(f"{path}: not a MATPOWER change table: it returns no matrix of changes")
+    return table
+
+
+def _apply_all(reader: "_Reader", data: bytes) -> None:
+    path, blocks, ended = reader.path, Blocks(reader.calculator), False
     for position, statement in enumerate(statements(path, decode(path, data)[0])):
-        text = statement.text
         try:
-            if text in ("end", "endfunction", "return"):
-                ended = True
-            elif header := _FUNCTION.match(text):
-                if position:
-                    raise Unsupported("a case file holds one function")
-                reader.returns((header[1] or header[2] or "mpc").replace(",", " ").split())
-            elif ended:
-                raise Unsupported("it comes after the end of the function")
-            else:
-                with np.errstate(all="ignore"):  # a NaN or Inf is refused where it is used
-                    reader.apply(statement)
+            with np.errstate(all="ignore"):  # a NaN or Inf is refused where it is used
+                if not (text := blocks.to_apply(statement)):
+                    continue
+                if text == "return" and blocks.open_at:
+                    return
+                if text in ("end", "endfunction", "return"):
+                    ended = True
+                elif header := _FUNCTION.match(text):
+                    if position:
+                        raise Unsupported("a case file holds one function")
+                    reader.returns((header[1] or header[2] or "").replace(",", " ").split())
+                elif ended:
+                    raise Unsupported("it comes after the end of the function")
+                else:
+                    reader.apply(replace(statement, text=text))
         except (Unsupported, RecursionError) as error:
             cause = error if isinstance(error, Unsupported) else "it is nested too deeply"
             raise InputError(
-                f"{path}, line {statement.lines[0]}: cannot apply {quoted(text)}: {cause}. "
-                f"{_OTHER_LANGUAGE}; MATPOWER's savecase writes one with plain tables"
+                f"{path}, line {statement.lines[0]}: cannot apply {quoted(statement.text)}: "
+                f"{cause}. {_OTHER_LANGUAGE}; MATPOWER's savecase writes one with plain tables"
             ) from error
-    return reader.tables()
+    if line := blocks.open_at:
+        raise InputError(f"{path}, line {line}: this block has no end; is the file cut short?")
 
 
 class _Reader:
     """The variables of a case file, as its statements set them one after another."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, struct: str | None) -> None:
         self.path = path
         self.calculator = Calculator()
         self.variables = self.calculator.variables
         self.lines: dict[str, Ints] = {}  # where each row of a variable was written
-        self.prefix = "mpc."
-        self.other_fields: set[str] = set()
+        self.prefix = f"{struct}." if struct else ""
+        self.outputs: list[str] = []
+        self.labels: dict[str, CellArray] = {}
+        self.other_tables: set[str] = set()
 
     def returns(self, outputs: list[str]) -> None:
         """Format version 1 returns its tables one by one, and version 2 in a struct."""
-        self.prefix = f"{outputs[0]}." if len(outputs) == 1 else ""
+        self.outputs = outputs
+        if self.prefix and outputs:
+            self.prefix = f"{outputs[0]}." if len(outputs) == 1 else ""
 
-    def tables(self) -> dict[str, RawTable]:
-        notice_unmodelled(self.path, self.other_fields)
-        return {
-            field: RawTable(self.path, field, self.variables[name].astype(float), self.lines[name])
-            for field in FIELDS
-            if (name := self.prefix + field) in self.variables
-        }
+    def table(self, field: str, name: str) -> RawTable | None:
+        if name not in self.variables:
+            return None
+        return RawTable(self.path, field, self.variables[name].astype(float), self.lines[name])
 
     def apply(self, statement: Statement) -> None:
         text = statement.text
         if text == "define_constants":
-            for constants in _INDEX_FUNCTIONS.values():
+            for constants in INDEX_FUNCTIONS.values():
                 self._define(list(constants), constants)
         elif names := _INDEX_NAMES.fullmatch(text):
-            self._define(names[1].replace(",", " ").split(), _INDEX_FUNCTIONS[names[2]])
+            self._define(names[1].replace(",", " ").split(), INDEX_FUNCTIONS[names[2]])
         elif assignment := _ASSIGNMENT.match(text):
             name, subscripts = assignment.groups()
-            self._assign(name, subscripts, text[assignment.end() :], statement.lines)
+            self._assign(name, subscripts, text[assignment.end() :], statement)
         elif not _WITHOUT_EFFECT.fullmatch(text) and (self.variables or text[:5] != "clear"):
             raise Unsupported("it is not an assignment")
 
@@ -112,7 +122,8 @@ class _Reader:
             self.variables[name] = np.array([[float(value)]])
             self.lines[name] = np.zeros(1, dtype=np.int64)
 
-    def _assign(self, name: str, subscripts: str | None, formula: str, lines: list[int]) -> None:
+    def _assign(self, name: str, subscripts: str | None, formula: str, source: Statement) -> None:
+        lines = source.lines
         if f"{name}." == self.prefix:
             if self.variables or subscripts or formula not in ("struct", "struct()", "[]"):
                 raise Unsupported("it replaces the whole case")
@@ -122,19 +133,27 @@ class _Reader:
         is_other = bool(self.prefix) and name.startswith(self.prefix) and not is_table
         if is_table and inner:
             raise Unsupported(f"{field} is a table, not a struct")
-        if is_other and formula != "[]":
-            self.other_fields.add(field)
+        if is_other and field in LABELS:
+            self.labels.pop(field, None)
+            if not (subscripts or inner) and (cells := _cell_array(formula, source.strings)):
+                self.labels[field] = cells
+                return
         try:
             if subscripts:
                 self._assign_part(name, subscripts, formula, lines[0])
             else:
                 self._assign_whole(name, formula, lines)
         except (Unsupported, InputError):
-            # Names, fuels and the like cannot change the tables, unless a later formula reads
-            # them, and that one will then be refused.
+            # Other fields cannot change the tables, unless a later formula reads them, and that
+            # one will then be refused.
             if is_table or not (is_other or formula.startswith((STRING, "{"))):
                 raise
             self.variables.pop(name, None)
+        if is_other:
+            value = self.variables.get(name)
+            is_text = formula == STRING and not subscripts
+            if not (is_text or formula == "{}") and (value is None or value.size > (not inner)):
+                self.other_tables.add(field)
 
     def _assign_whole(self, name: str, formula: str, lines: list[int]) -> None:
         if formula.startswith("{"):
@@ -210,6 +229,9 @@ class _Reader:
         if _PLAIN_ROW.fullmatch(spaced) and not ("," in text and _EMPTY_CELL.search(text)):
             with suppress(ValueError):
                 return [list(map(float, spaced.split()))]
+        if not ("," in text and _EMPTY_CELL.search(text)):
+            with suppress(KeyError, ValueError):  # a change table has names in every row
+                return [[self._number(word) for word in spaced.split()]]
         try:
             rows: list[list[float]] = self.calculator.evaluate(f"[{text}]").astype(float).tolist()
         except Unsupported as error:
@@ -217,3 +239,20 @@ class _Reader:
                 f"{self.path}, line {line}: cannot read this row of {name}: {error}"
             ) from error
         return rows
+
+    def _number(self, word: str) -> float:
+        return float(word if _PLAIN_ROW.fullmatch(word) else self.variables[word].item())
+
+
+def _cell_array(formula: str, strings: list[str]) -> CellArray | None:
+    """The rows of `{'a' 1; 'b' 2}`, or None if it is anything but strings and numbers."""
+    match = _CELL_ARRAY.fullmatch(formula)
+    if not match:
+        return None
+    texts = iter(strings)
+    rows = [
+        [next(texts) if cell == STRING else cell for cell in cells]
+        for row in re.split("[;\n]", match[1])
+        if (cells := _CELL.findall(row))
+    ]
+    return [list(row) for row in zip(*rows, strict=False)] if match[2] else rows

@@ -8,15 +8,16 @@ import numpy as np
 
 from grid.arrays import Bools, Floats, Ints
 from grid.errors import InputError, notify
+from grid.wording import listing
 
 FIELDS = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline")
+LABELS = ("gen_name", "genfuel", "branch_name")
 
-# Fields that change an optimal power flow in MATPOWER, PowerModels or pandapower.
-_NOT_MODELLED = frozenset({
-    "A", "N", "if", "reserves", "softlims", "storage", "switch", "dclinecost",
-    "dcbus", "dcconv", "dcbranch", "busdc", "convdc", "branchdc",
-    "bus_dc", "branch_dc", "vsc", "tcsc",
-})  # fmt: skip
+# What only describes a case, so that nothing is lost by passing over it. `areas` names each area's
+# price reference bus, which MATPOWER itself no longer reads; `internal` is pandapower's scratch.
+_DESCRIPTIVE = frozenset({"version", "areas", "bus_name", "gentype", "internal"})
+
+CellArray = list[list[str]]
 
 # The columns of each table in order, under MATPOWER's names.
 COLUMNS = {
@@ -29,6 +30,7 @@ COLUMNS = {
     "gencost": "MODEL STARTUP SHUTDOWN NCOST COST",
     "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT "
     "LOSS0 LOSS1",
+    "chgtab": "CT_LABEL CT_PROB CT_TABLE CT_ROW CT_COL CT_CHGTYPE CT_NEWVAL",
 }
 
 LARGEST = 1e15
@@ -71,7 +73,39 @@ class RawTable:
             raise self.fault(row, cause.format(f"{values[row]:.12g}"))
 
 
-def notice_unmodelled(path: Path, fields: Iterable[str]) -> None:
-    """Say which of the file's other fields would change the answer in other tools."""
-    if found := sorted(_NOT_MODELLED.intersection(fields)):
-        notify(f"{path}: scopf does not model these fields and ignores them: {', '.join(found)}")
+class Rows:
+    """A table's units or branches. A fault in a row in service refuses the case.
+
+    In any other row it only means that conditions cannot switch that one on.
+    """
+
+    def __init__(self, table: RawTable, in_service: Bools) -> None:
+        self.table, self.in_service = table, in_service
+        self.usable = np.ones(len(table), dtype=bool)
+
+    def keep(self, kept: Bools) -> None:
+        """Leave out the other rows, in service or not."""
+        self.in_service, self.usable = self.in_service & kept, self.usable & kept
+
+    def column(self, name: str, *, infinite: bool = False) -> Floats:
+        values = self.table.column(name, self.in_service, infinite=infinite)
+        self.usable &= ~np.isnan(values) if infinite else np.abs(values) <= LARGEST
+        return values
+
+    def refuse(self, bad: Bools, values: Floats, cause: str) -> None:
+        self.table.refuse(bad & self.in_service, values, cause)
+        self.usable &= ~bad
+
+
+@dataclass(frozen=True, eq=False)
+class RawCase:
+    """The tables of FIELDS and the cell arrays of LABELS that a file has."""
+
+    tables: dict[str, RawTable]
+    labels: dict[str, CellArray]
+
+
+def notice_ignored(path: Path, fields: Iterable[str]) -> None:
+    """Name the file's other tables, which may well change the answer in other tools."""
+    if found := sorted(set(fields) - _DESCRIPTIVE):
+        notify(f"{path}: scopf does not read these tables and ignores them: {listing(found, 30)}")

@@ -1,6 +1,7 @@
-"""Split MATLAB source into statements, without comments and with the text of strings removed."""
+"""Split MATLAB source into statements, without comments and with strings set aside."""
 
 import re
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,6 +29,7 @@ class Statement:
 
     text: str
     lines: list[int]
+    strings: list[str]  # what each STRING in `text` stands for
 
 
 def statements(path: Path, source: str) -> Iterator[Statement]:
@@ -35,7 +37,12 @@ def statements(path: Path, source: str) -> Iterator[Statement]:
     parts: list[str] = []
     lines: list[int] = []
     unclosed: list[tuple[str, int]] = []
-    for number, code in _logical_lines(path, source):
+    strings: deque[str] = deque()
+
+    def statement(text: str, lines: list[int]) -> Statement:
+        return Statement(text, lines, [strings.popleft() for _ in range(text.count(STRING))])
+
+    for number, code in _logical_lines(path, source, strings):
         start = 0
         # Nearly every line of a case is a row inside a table, and needs no closer look.
         if not unclosed or _BRACKET.search(code):
@@ -48,21 +55,21 @@ def statements(path: Path, source: str) -> Iterator[Statement]:
                         raise InputError(f"{path}, line {number}: '{mark}' closes nothing")
                 elif not unclosed:
                     if text := "\n".join([*parts, code[start : match.start()]]).strip():
-                        yield Statement(text, [*lines, number])
+                        yield statement(text, [*lines, number])
                     parts, lines, start = [], [], match.end()
         parts.append(code[start:])
         lines.append(number)
         if not unclosed:
             if text := "\n".join(parts).strip():
-                yield Statement(text, lines)
+                yield statement(text, lines)
             parts, lines = [], []
     if unclosed:
         mark, number = unclosed[-1]
         raise InputError(f"{path}, line {number}: '{mark}' is never closed; is the file cut short?")
 
 
-def _logical_lines(path: Path, source: str) -> Iterator[tuple[int, str]]:
-    """Lines of code, each joined with its continuation lines."""
+def _logical_lines(path: Path, source: str, strings: deque[str]) -> Iterator[tuple[int, str]]:
+    """Lines of code, each joined with its continuation lines. Their strings go to `strings`."""
     blocks: list[int] = []
     pending: list[str] = []
     first = 0
@@ -74,7 +81,7 @@ def _logical_lines(path: Path, source: str) -> Iterator[tuple[int, str]]:
             if bare in ("%}", "#}"):
                 blocks.pop()
         elif bare[:1] not in ("%", "#") and (bare or pending):
-            code, continues = _code(path, number, bare)
+            code, continues = _code(path, number, bare, strings)
             first = first if pending else number
             pending.append(code)
             if not continues:
@@ -86,7 +93,7 @@ def _logical_lines(path: Path, source: str) -> Iterator[tuple[int, str]]:
         yield first, " ".join(pending)
 
 
-def _code(path: Path, number: int, line: str) -> tuple[str, bool]:
+def _code(path: Path, number: int, line: str, strings: deque[str]) -> tuple[str, bool]:
     """The code on a line, and whether the next line continues it."""
     if not ("%" in line or "'" in line or '"' in line or "#" in line or "..." in line):
         return line, False
@@ -98,5 +105,7 @@ def _code(path: Path, number: int, line: str) -> tuple[str, bool]:
         if match.lastgroup != "string":
             return "".join(kept), match.lastgroup == "more"
         kept.append(STRING)
+        quote = match[0][0]
+        strings.append(match[0][1:-1].replace(2 * quote, quote))
         start = match.end()
     return "".join(kept) + line[start:], False

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from grid.cases import load_case, load_problem_from
-from grid.errors import InputError
+from grid.cases import coverage_notices, load_case, load_problem_from
+from grid.errors import InputError, InputWarning
+from grid.problem import define_problem
 from grid.settings import GridSettings
-from tests.cases import write_case
+from grid.store import fingerprint
+from tests.cases import TABLES, branch, bus, gen, write_case
 
 
 @pytest.mark.parametrize("name", ["case118_ieee", "pglib_opf_case118_ieee", "CASE118_IEEE"])
@@ -54,3 +56,47 @@ def test_settings_name_files_relative_to_a_root(tmp_path):
     assert problem.gamma.tolist() == [0.2, 0.5]
     assert (problem.gen_outages.tolist(), problem.branch_outages.tolist()) == ([1], [0])
     assert problem.outage_limit_mw[1] == 120
+
+
+def test_spares_leave_the_problem_as_it_is_until_it_is_widened(tmp_path):
+    path = write_case(
+        tmp_path,
+        gen=[gen(3, status=0), *TABLES["gen"]],
+        gencost=[[1, 0, 0, 3, 0, 0, 5, 5, 9, 90], *TABLES["gencost"]],
+        branch=[branch(1, 3, status=0), *TABLES["branch"]],
+    )
+    (tmp_path / "gamma.csv").write_text("gen,gamma\n1,0.5\n")
+    settings = GridSettings(case=str(path), outages="all", gamma_file="gamma.csv")
+    problem = load_problem_from(settings, tmp_path)
+    assert fingerprint(problem) == fingerprint(define_problem(load_case(path), outages="all"))
+    assert problem.widened([1]).gamma.tolist() == [0.5, 0.05, 0.05]
+
+
+def dc_line(sent, low, high):
+    return [1, 3, 1, sent, 0, 0, 0, 1, 1, low, high, 0, 0, 0, 0, 0, 0]
+
+
+@pytest.mark.filterwarnings("error::grid.errors.InputWarning")
+def test_a_dc_schedule_matters_when_fixed_and_the_limits_when_optimised(tmp_path):
+    path = write_case(tmp_path, dcline=[dc_line(0, 30, 99), dc_line(9, 0, 5), dc_line(-1e-9, 0, 5)])
+    with pytest.warns(InputWarning) as notices:
+        load_case(path)
+    text = str(notices[1].message)
+    assert "line 1 (bus 1 to 3) is scheduled at 0 MW, below its PMIN of 30 MW" in text
+    assert "above its PMAX of 5 MW;" in text
+    assert load_problem_from(GridSettings(case=str(path), dc_lines="optimise")).dc_decisions == 3
+    with pytest.raises(InputError, match=r"DC line 1 .* cannot be optimised"):
+        load_case(write_case(tmp_path, dcline=[dc_line(0, 9, 5)]), dc_lines="optimise")
+
+
+def test_what_is_not_covered_is_named(tmp_path):
+    path = write_case(
+        tmp_path,
+        bus=[*TABLES["bus"], bus(4, pd=1)],
+        gen=[gen(1, pmin=-1e-10), gen(2, pmin=-5)],
+        branch=[*TABLES["branch"], branch(3, 4)],
+    )
+    units, bridges = coverage_notices(define_problem(load_case(path), outages="all"))
+    assert units.startswith("1 unit left out") and units.endswith(": generator 2 (bus 2)")
+    assert bridges.endswith(": branch 4 (bus 3 to 4)")
+    assert coverage_notices(define_problem(load_case(path), outages="none")) == []

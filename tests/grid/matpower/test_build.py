@@ -48,6 +48,16 @@ QUIRKS = {
     ),
     "no reference bus": ({"bus": [bus(1, 2), *BUS[1:]]}, COST),
     "several reference buses": ({"bus": [bus(1, 3), bus(2, 3), bus(3, 3, 150)]}, COST),
+    "bus type 0": ({"bus": [*BUS[:2], bus(3, 0, 150)]}, COST),
+    "zeros with rounding": (
+        {
+            "bus": [*BUS, bus(4, pd=1e-12)],
+            "gen": [*GEN, gen(3, -1e-10, 1e-10)],
+            "branch": [branch(1, 2, rate=-1e-10), BRANCH[1], branch(2, 3, rate=1e-10, tap=1e-12)],
+            "gencost": [[2, 0, 0, 3, -1e-14, 10, 0], linear(20), linear(1)],
+        },
+        COST,
+    ),
     "rateA 0": ({"branch": line_2(rate=0)}, 1500),
     "Inf": ({"branch": line_2(rate="Inf"), "gen": [gen(1, "Inf", "-Inf"), gen(2)]}, 1500),
     "negative load": ({"bus": [BUS[0], bus(2, 2, -20), BUS[2]]}, 1700),
@@ -116,10 +126,7 @@ REFUSALS = [
     ({"gen": [gen(1, status=0), gen(2, status=0)]}, "no generator is in service"),
     ({"branch": line_2(rate=-5)}, "branch row 2: RATE_A is -5"),
     ({"branch": line_2(x="Inf")}, "BR_X is inf"),
-    (
-        {"bus": [*BUS, bus(8, pd=5), bus(9)], "branch": [*BRANCH, branch(8, 9)]},
-        "2 islands.*\n  buses 1, 2, 3\n  buses 8, 9",
-    ),
+    (first_cost(1, 0, 0, 3, 0, 0, 50, 2000, 100, 2000), "is 1,000 \\$/h too high"),
 ]
 
 
@@ -148,6 +155,42 @@ def test_a_dc_line_runs_at_its_schedule_less_its_losses(tmp_path):
     with pytest.warns(InputWarning, match="30 MW from bus 1 to 3"):
         case = read_case(tmp_path, dcline=[line, [2, 3, 0, *line[3:]]])
     assert case.fixed_load_mw.tolist() == [30, 0, -26]
+    lines = {name: values.tolist() for name, values in vars(case.dc_lines).items()}
+    assert list(lines.values()) == [[1], [0], [2], [30], [-99], [99], [1], [0.1]]
+
+
+def test_islands_and_a_single_bus_load(tmp_path):
+    with pytest.warns(InputWarning, match="3 islands.*outside the largest: 7, 8, 9$"):
+        case = read_case(
+            tmp_path,
+            bus=[bus(6), bus(7), *BUS, bus(8, pd=5), bus(9)],
+            gen=[*GEN, gen(7)],
+            branch=[*BRANCH, branch(8, 9), branch(7, 1, status=0)],
+            gencost=[*GENCOST, linear(1)],
+        )
+    assert (case.bus_ids.tolist(), case.dead_bus_ids.tolist()) == ([7, 1, 2, 3, 8, 9], [6])
+    alone = read_case(tmp_path, bus=[bus(1, 3, 50)], gen=[gen(1), gen(1)], branch=[])
+    assert (alone.buses, alone.units, alone.ratings_mw.shape) == (1, 2, (0, 3))
+
+
+def test_the_whole_grid_has_the_spares_that_are_sound(tmp_path):
+    junk = [gen(9, status=0), gen(1, 5, 9, status=0), gen(1, "NaN", status=0), gen(1, status=0)]
+    case = read_case(
+        tmp_path,
+        gen=[*junk, gen(3, 70, status=0), *GEN],
+        gencost=[*[linear(1)] * 3, [7] * 6, [1, 0, 0, 3, 0, 0, 5, 5, 9, 90], *GENCOST],
+        branch=[
+            branch(1, 3, "NaN", status=0),
+            branch(1, 3, rate=-1, status=0),
+            *BRANCH[1:],
+            branch(1, 2, status=0),
+        ],
+    )
+    whole = case.whole
+    assert (whole.gen_rows.tolist(), whole.committed.tolist()) == ([5, 6, 7], [False, True, True])
+    assert (whole.branch_rows.tolist(), whole.closed.tolist()) == ([3, 4, 5], [True, True, False])
+    assert (case.costs.slope.shape, whole.costs.slope.shape) == ((2, 1), (3, 2))
+    assert read_case(tmp_path).whole is None
 
 
 def test_what_is_at_an_isolated_bus_is_left_out_aloud(tmp_path):

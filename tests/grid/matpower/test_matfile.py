@@ -3,7 +3,7 @@ import pytest
 from scipy.io import savemat
 
 from grid.cases import load_case
-from grid.errors import InputError
+from grid.errors import InputError, InputWarning
 from grid.matpower import matfile
 from tests.cases import TABLES, assert_same_case, read_case
 
@@ -14,7 +14,7 @@ PANDAPOWER = MPC | {
     "branch": MPC["branch"].astype(complex),
     "bus_dc": np.zeros((0, 11)),
     "internal": {"Ybus": np.zeros(0), "gen_is": np.array([True, True])},
-    "names": np.array(["a", "b"], dtype=object),
+    "bus_name": np.array(["a", "b"], dtype=object),
 }
 
 
@@ -42,6 +42,16 @@ def test_other_content_is_refused(tmp_path, content, message):
     savemat(tmp_path / "case.mat", content)
     with pytest.raises(InputError, match=message):
         load_case(tmp_path / "case.mat")
+
+
+def test_names_and_fuels_are_read_and_other_tables_named(tmp_path):
+    names = np.array([["Älv 1", "CT", "oil"], ["B", "ST", "coal"]], dtype=object)
+    more = {"gen_name": names, "branch_name": ["ab", "c", "de"], "load3p": np.ones((1, 4)), "f": 1}
+    savemat(tmp_path / "case.mat", {"mpc": MPC | more})
+    with pytest.warns(InputWarning, match="ignores them: load3p$"):
+        case = load_case(tmp_path / "case.mat")
+    assert (case.gen_names.tolist(), case.gen_fuels.tolist()) == (["Älv 1", "B"], ["oil", "coal"])
+    assert case.branch_names.tolist() == ["ab", "c", "de"]
 
 
 def test_damaged_newer_and_oversized_files_are_refused(tmp_path, monkeypatch):

@@ -97,7 +97,10 @@ def test_column_names_agree_with_pypower(tmp_path):
         "mpc(1).baseMVA = 5;",
         "mpc.bus = {1};",
         "mpc.scale = f(2); mpc.baseMVA = mpc.scale;",
-        "if 1, mpc.baseMVA = 1; end",
+        "if exist('x'), mpc.baseMVA = 1; end",
+        "if NaN, end",
+        "else",
+        "if 1, for k = 1:3, end, end",
         "for k = 1:3",
         "return; mpc.baseMVA = 1;",
         "clear mpc",
@@ -118,6 +121,7 @@ def test_any_other_statement_is_refused_with_its_line(tmp_path, statement):
     ("text", "message"),
     [
         (PLAIN[:-8], r"line 18: '\[' is never closed"),
+        (PLAIN + "if 0\nx = 1;\n", f"line {AFTER}: this block has no end"),
         (PLAIN + "%{\n", f"line {AFTER}: this block comment"),
         (PLAIN + "mpc.name = 'x;\n", f"line {AFTER}: a quote"),
         (PLAIN.replace("150", "150,5"), "line 7: row 3 of mpc.bus has 14 numbers"),
@@ -128,16 +132,49 @@ def test_any_other_statement_is_refused_with_its_line(tmp_path, statement):
         (PLAIN.replace("150", "1\0"), "line 7: binary data"),
         ("", "the file is empty"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_broken_syntax_is_refused_with_its_line(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read_case(tmp_path, text)
 
 
-def test_fields_that_other_tools_optimise_get_a_notice(tmp_path):
-    with pytest.warns(InputWarning, match="ignores them: if, storage"):
-        read_case(tmp_path, PLAIN + "mpc.storage = [1 2];\nmpc.if.map = [1 2];\n")
+def test_any_table_that_is_ignored_is_named(tmp_path):
+    tables = "mpc.storage = [1 2];\nmpc.if.map = [1 2];\nmpc.mine = {1 'a'};\nmpc.x = f(2);\n"
+    notes = "mpc.note = 'a';\nmpc.year = 2031;\nmpc.none = [];\nmpc.bus_name = {'a'};\n"
+    with pytest.warns(InputWarning, match="ignores them: if, mine, storage, x$"):
+        read_case(tmp_path, PLAIN + tables + notes)
+
+
+@pytest.mark.parametrize(
+    ("code", "base"),
+    [
+        ("on = 0;\nif on\n mpc.baseMVA = rand(1);\nend", 100),
+        ("if 2 > 1 && true, mpc.baseMVA = 1; end", 1),
+        ("if [1 0], mpc.baseMVA = 1; elseif [], mpc.baseMVA = 2; else mpc.baseMVA = 3; end", 3),
+        ("if 1, mpc.baseMVA = 1; elseif 1, mpc.baseMVA = 2; else, mpc.baseMVA = 3; end", 1),
+        ("if 0, for k = 1:2, if f(k), else, x, end, end, else, mpc.baseMVA = 4; end\nend", 4),
+        ("if nargin < 1 || false, return; end\nmpc.baseMVA = 5;", 100),
+    ],
+)
+def test_only_the_branch_of_an_if_that_holds_is_applied(tmp_path, code, base):
+    assert read_case(tmp_path, PLAIN + code).base_mva == base
+
+
+def test_names_and_fuels(tmp_path):
+    names = "mpc.gen_name = {\n'O''Hare; 1' 'CT' 'oil'; % it's 'x'\n\"B\", 'ST', 'coal'\n};\n"
+    case = read_case(tmp_path, f"{PLAIN}a = 'b'; {names}mpc.branch_name = {{'x', '', 7}}';")
+    assert case.gen_names.tolist() == ["O'Hare; 1", "B"]
+    assert case.gen_fuels.tolist() == ["oil", "coal"]
+    assert case.branch_names.tolist() == ["x", "", "7"]
+    case = read_case(tmp_path, PLAIN + names + "mpc.genfuel = {'wind', 'ng'};")
+    assert case.gen_fuels.tolist() == ["wind", "ng"]
+
+
+@pytest.mark.parametrize("code", ["{'a'; 'b'; 'c'}", "{'a'; 'b'}; mpc.gen_name{1} = 'c'"])
+def test_names_that_may_not_fit_the_rows_are_dropped_aloud(tmp_path, code):
+    with pytest.warns(InputWarning, match="gen_name"):
+        assert read_case(tmp_path, f"{PLAIN}mpc.gen_name = {code};").gen_names is None
 
 
 @pytest.mark.parametrize(
