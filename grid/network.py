@@ -4,17 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from grid.arrays import Floats, Ints
 from grid.case import Grid
 from grid.errors import InputError
+from grid.factorisation import Factorisation
 from grid.settings import DcModel
+from grid.topology import Topology
 
 KEPT_FACTORS = 20_000_000
 """Larger factor matrices are not kept: sparse solves remake them, a block at a time."""
 
-_BLOCK = 128
+_BLOCK = 64
 
 
 def blocks(count: int) -> Iterator[slice]:
@@ -41,11 +42,15 @@ def branch_model(case: Grid, dc_model: DcModel) -> tuple[Floats, Floats]:
 
 
 class Network:
-    """Linear maps from bus injections to branch flows. The reference bus takes any imbalance."""
+    """Linear maps from bus injections to branch flows.
 
-    def __init__(self, case: Grid, dc_model: DcModel) -> None:
-        self.case = case
-        self.susceptance, shift = branch_model(case, dc_model)
+    Each island's reference bus takes any imbalance. `compiled` pays where there are many columns.
+    """
+
+    def __init__(self, case: Grid, dc_model: DcModel, compiled: bool = False) -> None:
+        self.case, self.compiled = case, compiled
+        self.susceptance, self.shift = branch_model(case, dc_model)
+        self.references = Topology(case, self.susceptance != 0).references
         branches = np.arange(case.branches)
         incidence = sparse.csr_array(
             (
@@ -54,100 +59,122 @@ class Network:
             ),
             shape=(case.branches, case.buses),
         )
-        # Zeroing the reference column and putting 1 on its diagonal pins its angle, and keeps
+        # Zeroing a reference's column and putting 1 on its diagonal pins its angle, and keeps
         # every array in plain bus order.
-        free = np.arange(case.buses) != case.reference_bus
-        grounded = incidence @ sparse.diags_array(free.astype(float))
+        free = np.ones(case.buses)
+        free[self.references] = 0.0
+        grounded = incidence @ sparse.diags_array(free)
         self._angle_to_flow = sparse.csr_array(sparse.diags_array(self.susceptance) @ grounded)
-        laplacian = grounded.T @ self._angle_to_flow + sparse.diags_array((~free).astype(float))
+        self._flow_to_angle = sparse.csr_array(self._angle_to_flow.T)
         try:
-            self._lu = splu(sparse.csc_array(laplacian), permc_spec="MMD_AT_PLUS_A")
+            self._lu = Factorisation(
+                grounded.T @ self._angle_to_flow + sparse.diags_array(1 - free)
+            )
         except RuntimeError as error:
             raise InputError(
                 f"{case.name}: the branch reactances cancel, so the {dc_model} DC model has no "
                 "unique flows; look for parallel branches of equal and opposite reactance"
             ) from error
-        self._incidence = incidence
-        self._shift = shift
-        shifted = self.susceptance * shift
-        self._shifter_flow = self.transfer(incidence.T @ shifted) - shifted
+        self._ends = self._lu.place[case.from_bus], self._lu.place[case.to_bus]
+        shifted = self.susceptance * self.shift
+        self.shifter_flows = self.transfer(incidence.T @ shifted) - shifted
 
     def transfer(self, injection_mw: Floats) -> Floats:
         """Change of flows (branches, ...) for a change of injections (buses, ...)."""
-        flows: Floats = self._angle_to_flow @ self._lu.solve(injection_mw)
-        return flows
+        if injection_mw.ndim == 1 or not self.compiled:
+            flows: Floats = self._angle_to_flow @ self._lu.solve(injection_mw)
+            return flows
+        from grid.kernels import differences
+
+        angles = self._lu.solve_permuted(np.asarray(injection_mw, dtype=float))
+        angles[self._lu.place[self.references]] = 0.0
+        return differences(*self._ends, self.susceptance, angles)
 
     def idle_flows(self, loads_mw: Floats) -> Floats:
         """Flows with every unit at 0 MW, so that flows = idle_flows + unit_ptdf @ dispatch."""
-        return self._shifter_flow - self.transfer(loads_mw + self.case.fixed_load_mw)
+        return self.shifter_flows - self.transfer(loads_mw + self.case.fixed_load_mw)
 
     def flows(self, loads_mw: Floats, dispatch_mw: Floats) -> Floats:
         """Flow on every branch in MW, positive from its first bus to its second."""
         case = self.case
         generation = np.bincount(case.gen_bus, dispatch_mw, case.buses)
-        return self._shifter_flow + self.transfer(generation - loads_mw - case.fixed_load_mw)
+        return self.shifter_flows + self.transfer(generation - loads_mw - case.fixed_load_mw)
 
     def angle_differences_deg(self, flows_mw: Floats) -> Floats:
         """Δθ across every branch; 0 where the model gives a branch no susceptance."""
         carried = np.zeros_like(flows_mw)
         np.divide(flows_mw, self.susceptance, out=carried, where=self.susceptance != 0)
-        return np.degrees(carried + self._shift)
+        return np.degrees(carried + self.shift)
 
     def ptdf(self, branches: Ints) -> Floats:
         """Rows of the PTDF, -K0 in the paper: (len(branches), buses)."""
-        rows: Floats = self._lu.solve(self._angle_to_flow[branches].T.toarray()).T
-        rows[:, self.case.reference_bus] = 0.0
-        return rows
+        picked = np.zeros((self.case.branches, len(branches)))
+        picked[branches, np.arange(len(branches))] = 1.0
+        return self.bus_weights(picked)
+
+    def bus_weights(self, branch_weights: Floats) -> Floats:
+        """The PTDF rows (sums, buses) of some weighted sums of flows (branches, sums).
+
+        No row depends on the others that are made with it, to the last bit.
+        """
+        right = self._flow_to_angle @ branch_weights
+        if self.compiled:
+            return np.ascontiguousarray(self._lu.solve_permuted(right)[self._lu.place].T)
+        return np.array([self._lu.solve(column) for column in right.T]).reshape(right.T.shape)
 
     def bus_prices(self, branch_prices: Floats) -> Floats:
         """PTDFᵀ @ branch_prices: what an injection at each bus is worth, without the PTDF."""
-        prices: Floats = self._lu.solve(self._angle_to_flow.T @ branch_prices)
-        return prices
+        return self._lu.solve(self._flow_to_angle @ branch_prices)
+
+    def bus_ptdf(self, buses: Ints) -> Floats:
+        """The PTDF's columns at these buses: (branches, len(buses))."""
+        injection = np.zeros((self.case.buses, len(buses)))
+        injection[buses, np.arange(len(buses))] = 1.0
+        return self.transfer(injection)
 
     def unit_ptdf(self) -> Floats:
         """The PTDF's columns at the units' buses: (branches, units)."""
         case = self.case
         columns = np.empty((case.branches, case.units))
         for block in blocks(case.units):
-            buses = case.gen_bus[block]
-            injection = np.zeros((case.buses, len(buses)), order="F")
-            injection[buses, np.arange(len(buses))] = 1.0
-            columns[:, block] = self.transfer(injection)
+            columns[:, block] = self.bus_ptdf(case.gen_bus[block])
         return columns
+
+    def across(self, branches: Ints) -> Floats:
+        """Flows (branches, len(branches)) for 1 MW sent from each one's first bus to its second."""
+        injection, columns = np.zeros((self.case.buses, len(branches))), np.arange(len(branches))
+        injection[self.case.from_bus[branches], columns] = 1.0
+        injection[self.case.to_bus[branches], columns] -= 1.0
+        return self.transfer(injection)
+
+    def remainders(self, outages: Ints, across: Floats) -> Floats:
+        """The share of what is sent `across` each branch that takes other paths."""
+        remainder: Floats = 1.0 - across[outages, np.arange(len(outages))]
+        if (np.abs(remainder) < 1e-10).any():
+            raise self._singular(outages[[np.abs(remainder).argmin()]])
+        return remainder
 
     def lodf(self, outages: Ints) -> Floats:
         """(branches, len(outages)): losing k adds lodf[:, k] times its flow. Not for bridges."""
-        factors = self.transfer(self._incidence[outages].T.toarray())
-        own = (outages, np.arange(len(outages)))
-        remainder = 1.0 - factors[own]
-        if (np.abs(remainder) < 1e-10).any():
-            branch = self.case.branch_name(int(outages[np.abs(remainder).argmin()]))
-            raise InputError(
-                f"{self.case.name}: without {branch} the DC model has no unique flows; "
-                "leave it out of the outage list"
-            )
-        factors /= remainder
-        factors[own] = -1.0
+        factors = self.across(outages)
+        factors *= 1 / self.remainders(outages, factors)
+        factors[outages, np.arange(len(outages))] = -1.0
         return factors
 
+    def compensation(self, lost: Ints, across: Floats) -> Floats:
+        """What turns the flows on branches lost together into transfers that stand for the loss.
 
-class BranchOutages:
-    """Flows after each of a list of branch outages."""
+        Sending (I - H)⁻¹ f across them, where H is their own rows of `across`, leaves the rest of
+        the intact grid with the flows that it has without them. They must split nothing.
+        """
+        matrix = np.eye(len(lost)) - across[lost]
+        if np.linalg.svd(matrix, compute_uv=False)[-1] < 1e-10:
+            raise self._singular(lost)
+        return np.linalg.inv(matrix)
 
-    def __init__(self, network: Network, outages: Ints) -> None:
-        self._network, self._outages = network, outages
-        self._kept: list[Floats] | None = None
-        if network.case.branches * len(outages) <= KEPT_FACTORS:
-            self._kept = list(self._factors())
-
-    def _factors(self) -> Iterator[Floats]:
-        for block in blocks(len(self._outages)):
-            yield np.ascontiguousarray(self._network.lodf(self._outages[block]).T)
-
-    def flows(self, nominal_mw: Floats) -> Iterator[tuple[slice, Floats]]:
-        """Each block of the list, with its flows (outages, branches)."""
-        factors = self._factors() if self._kept is None else self._kept
-        for block, lodf in zip(blocks(len(self._outages)), factors, strict=True):
-            after = lodf * nominal_mw[self._outages[block], None]
-            after += nominal_mw
-            yield block, after
+    def _singular(self, lost: Ints) -> InputError:
+        names = " and ".join(self.case.branch_name(branch) for branch in lost.tolist())
+        return InputError(
+            f"{self.case.name}: without {names} the DC model has no unique flows; "
+            "leave it out of the outage list"
+        )

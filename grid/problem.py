@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grid.arrays import Bools, Floats, Ints
-from grid.case import Grid, Texts
+from grid.case import Grid
 from grid.conditions import ROUNDING_MW, Conditions
 from grid.errors import InputError, notify
+from grid.flow_limits import FlowLimits, angle_limits_mw
+from grid.flow_limits import Interfaces as Interfaces
 from grid.network import Network, branch_model
 from grid.outage import Outage
 from grid.recent import Recent
@@ -21,24 +23,14 @@ from grid.topology import Topology
 TOLERANCE_MW = 0.05
 """ε: the largest breach of any constraint that still counts as secure."""
 
+COMPILED_PAIRS = 2_000_000
+"""From this many pairs of a line and an outage, compiled loops repay the time to load them."""
+
 UnitRule = Literal["producing", "listed", "stored"]
 
 
 def _none() -> Ints:
     return np.zeros(0, dtype=np.int64)
-
-
-@dataclass(frozen=True, eq=False)
-class Interfaces:
-    """Limits on weighted sums of flows, which hold in every state."""
-
-    names: Texts
-    weights: Floats  # (interfaces, branches)
-    min_mw: Floats  # may be -inf
-    max_mw: Floats  # may be inf
-
-    def __len__(self) -> int:
-        return len(self.names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,11 +104,18 @@ class Problem:
 
     def network(self) -> Network:
         """A newly factorised network, which belongs to the caller alone."""
-        return Network(self.case, self.dc_model)
+        pairs = self.case.branches * sum(map(len, self.asked_for))
+        return Network(self.case, self.dc_model, compiled=pairs >= COMPILED_PAIRS)
 
     def demand_mw(self, loads_mw: Floats) -> float:
         """What the units must produce in total, with DC lines at their schedule."""
         return float(loads_mw.sum() + self.case.fixed_load_mw.sum())
+
+    @cached_property
+    def flow_limits(self) -> FlowLimits:
+        """Every limit on a flow or a sum of flows, nominally and after an outage."""
+        angles = angle_limits_mw(self.case, self.dc_model) if self.angle_limits else None
+        return FlowLimits.of(self.limit_mw, self.outage_limit_mw, angles, self.interfaces)
 
     def without_outages(self) -> "Problem":
         """The plain DC-OPF."""

@@ -1,41 +1,108 @@
 """Automatic primary response: what the other units do when one is lost."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from grid.arrays import Floats, Ints
+from grid.ragged import Ragged
+
+UP, DOWN = 0, 1
+_SETTLED_MW = 1e-8
+_ON_KINK = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """How the units answer some events. An event is a loss of power, or of load, in one island.
+
+    A pool is one island's units in one direction. `units` lists each pool in the order in which its
+    units saturate, so an event's saturated units are units[start:split], and those that follow the
+    signal are units[split:end], the lost ones aside. A unit on its kink counts as following.
+    """
+
+    signals: Floats  # (events,) n in [-1, 1]
+    missing_mw: Floats  # (events,) what is not replaced at |n| = 1, with the sign of n
+    direction: Ints  # (events,) UP or DOWN
+    start: Ints
+    split: Ints
+    end: Ints
+    units: Ints  # the pools, end to end
+    rank: Ints  # (directions, units): where each unit is in `units`
+    room_mw: Floats  # (directions, units): u, the response at |n| = 1
+
+
+def respond(
+    dispatch: Floats,
+    limits_mw: tuple[Floats, Floats],
+    response_limit: Floats,
+    unit_island: Ints,
+    event_island: Ints,
+    lost_units: Ragged,
+    lost_mw: Floats,
+) -> Response:
+    """The least |n| at which the others replace what each event loses, or 1 where nothing does.
+
+    A pool's response T(n) = Σ min(n r_i, u_i) is concave and piecewise linear, and one sort gives
+    it whole. It stays concave without the lost units, so Newton's method from 0 never overshoots,
+    and ends exactly, on the right piece, within a few steps.
+    """
+    count, (pmin, pmax) = len(dispatch), limits_mw
+    direction = (lost_mw < -_SETTLED_MW).astype(np.int64)
+    room = np.array([pmax - dispatch, dispatch - pmin][: 1 + direction.any()])
+    room = np.minimum(np.maximum(room, 0.0), response_limit)
+    pools = 2 * (unit_island.max(initial=0) + event_island.max(initial=0) + 1)
+    keys = room / np.maximum(response_limit, 1e-300) + 2 * unit_island
+    keys[DOWN:] += pools
+    order = keys.argsort(axis=None, kind="stable")
+    units, keys, rank = order % count, keys.ravel()[order], np.empty_like(order)
+    rank[order] = np.arange(len(order))
+    given, rising = (_running(values) for values in (room.ravel()[order], response_limit[units]))
+
+    base = pools * direction + 2.0 * event_island
+    start, end = keys.searchsorted(base - 0.5), keys.searchsorted(base + 1.5)
+    owner, lost = lost_units.owners, lost_units.values
+    own_place = direction[owner] * count + lost
+    own_rank, own_room, own_limit = rank[own_place], room.ravel()[own_place], response_limit[lost]
+    wanted, signals = np.abs(lost_mw) + given[start], np.zeros(len(lost_mw))
+    while True:
+        split = keys.searchsorted(base + signals, "right")
+        follows = own_rank >= split[owner]
+        slope = rising[end] - rising[split] - np.bincount(owner, own_limit * follows, len(split))
+        short = wanted - given[split] + np.bincount(owner, own_room * ~follows, len(split))
+        moving = (short - signals * slope > _SETTLED_MW) & (signals < 1)
+        if not moving.any():
+            break
+        # The floor on the step keeps rounding from holding a signal just short of a kink.
+        step = np.maximum(short / np.maximum(slope, 1e-9), signals + 1e-12)
+        signals = np.where(moving, np.minimum(step, 1.0), signals)
+    missing, sign = short - signals * slope, 1 - 2 * direction
+    return Response(
+        signals=sign * signals,
+        missing_mw=np.where(missing > _SETTLED_MW, sign * missing, 0.0),
+        direction=direction,
+        start=start,
+        split=keys.searchsorted(base + np.maximum(signals - _ON_KINK, _ON_KINK)),
+        end=end,
+        units=units,
+        rank=rank.reshape(room.shape),
+        room_mw=room,
+    )
+
+
+def _running(values: Floats) -> Floats:
+    sums = np.zeros(len(values) + 1)
+    values.cumsum(out=sums[1:])
+    return sums
 
 
 def response_signals(
     dispatch: Floats, pmax: Floats, response_limit: Floats, outages: Ints
 ) -> Floats:
-    """The least n_s in [0, 1] that replaces each lost unit, or 1 where nothing does.
-
-    The total response T(n) = Σ min(n r_i, headroom_i) is piecewise linear, with a kink where each
-    unit saturates, so one sort gives it whole. Unit s does not help in its own outage, so n_s
-    solves T(n) - min(n r_s, headroom_s) = g_s, and that function has the same kinks.
-    """
-    headroom = np.clip(pmax - dispatch, 0.0, response_limit)
-    saturates_at = np.divide(
-        headroom, response_limit, out=np.zeros_like(headroom), where=response_limit > 0
-    )
-    order = np.argsort(saturates_at)
-    kinks = np.concatenate([[0.0], saturates_at[order], [1.0]])
-    given = np.concatenate([[0.0], np.cumsum(headroom[order]), [headroom.sum()]])
-    rising = response_limit.sum() - np.concatenate([[0.0], np.cumsum(response_limit[order])])
-    total = given + kinks * np.append(rising, 0.0)
-    kinks, first = np.unique(kinks, return_index=True)
-
-    lost = dispatch[outages]
-    others = total[first] - np.minimum(
-        kinks * response_limit[outages, None], headroom[outages, None]
-    )
-    covered = others >= lost[:, None]
-    upper = np.maximum(covered.argmax(axis=1), 1)
-    rows = np.arange(len(outages))
-    below, above = others[rows, upper - 1], others[rows, upper]
-    share = np.divide(lost - below, above - below, out=np.zeros(len(lost)), where=above > below)
-    signals = kinks[upper - 1] + np.clip(share, 0.0, 1.0) * (kinks[upper] - kinks[upper - 1])
-    return np.where(covered.any(axis=1), signals, 1.0)
+    """n_s in [0, 1] for the paper's outages: single units, on one island."""
+    islands = np.zeros(len(dispatch), dtype=np.int64), np.zeros(len(outages), dtype=np.int64)
+    lost = Ragged.singles(outages), np.maximum(dispatch[outages], 0.0)
+    return respond(dispatch, (dispatch, pmax), response_limit, *islands, *lost).signals
 
 
 def bisect_signals(

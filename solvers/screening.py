@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grid.arrays import Floats, Ints
-from grid.network import BranchOutages, blocks
+from grid.network import blocks
 from grid.response import output_changes, response_signals
 from solvers.limits import Limits
 
@@ -35,8 +35,7 @@ class Screen:
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
-        self.problem = problem = limits.problem
-        self._branch_outages = BranchOutages(limits.network, problem.branch_outages)
+        self.problem = limits.problem
         self.rise_mw, self.fall_mw = self._largest_swings()
 
     def _largest_swings(self) -> tuple[Floats, Floats]:
@@ -87,7 +86,9 @@ class Screen:
                 after = output_changes(*state, signals) @ limits.ptdf(near).T
                 after += flows[near]
                 collect(1, near, after, problem.outage_limit_mw[near])
-        for block, after in self._branch_outages.flows(flows):
+        for block in blocks(len(problem.branch_outages)):
+            lost = problem.branch_outages[block]
+            after = flows + (limits.network.lodf(lost) * flows[lost]).T
             first = 1 + len(problem.gen_outages) + block.start
             collect(first, every, after, problem.outage_limit_mw)
 

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from grid import checker as checker_module
-from grid import network as network_module
+from grid import outage_analysis
+from grid import problem as problem_module
 from grid.checker import Checker, Outage
 from grid.errors import InputError
 from grid.problem import define_problem
@@ -29,12 +29,15 @@ def line_excesses(problem, dispatch):
     return states
 
 
+@pytest.mark.parametrize("compiled", [True, False])
 @pytest.mark.parametrize("factors_fit", [True, False])
 @pytest.mark.parametrize("seed", range(6))
-def test_it_finds_exactly_the_overloads_that_pypower_does(seed, factors_fit, monkeypatch):
+def test_it_finds_exactly_the_overloads_that_pypower_does(seed, factors_fit, compiled, monkeypatch):
     if not factors_fit:
-        monkeypatch.setattr(checker_module, "KEPT_FACTORS", 0)
-        monkeypatch.setattr(network_module, "KEPT_FACTORS", 0)
+        monkeypatch.setattr(outage_analysis, "KEPT_FACTORS", 0)
+    if compiled:
+        monkeypatch.setattr(problem_module, "COMPILED_PAIRS", 0)
+        monkeypatch.setattr(outage_analysis, "_TILE", 3)
     case = random_case(seed, tightness=2)
     problem = define_problem(case, gamma=0.6, outages="all", rating="rateB")
     dispatch = case.pmax_mw * problem.demand_mw(case.load_mw) / case.pmax_mw.sum()

@@ -7,7 +7,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from grid.errors import InputError
-from grid.network import BranchOutages, Network
+from grid.network import Network
 from grid.problem import define_problem
 from tests.grids import random_case, to_pypower
 
@@ -41,7 +41,7 @@ def test_flows_equal_pypowers_before_and_after_each_branch_outage(seed):
     )
 
     assert case.shift_deg[problem.branch_outages].any()
-    [(_, after)] = BranchOutages(network, problem.branch_outages).flows(flows)
+    after = flows + (network.lodf(problem.branch_outages) * flows[problem.branch_outages]).T
     for lost, row in zip(problem.branch_outages, after, strict=True):
         assert row == pytest.approx(pypower_flows(case, dispatch, lost), abs=1e-7)
 

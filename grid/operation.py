@@ -1,0 +1,114 @@
+"""One dispatch of one instance, and the flows after its outages by a power flow for each."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from grid.arrays import Floats, Ints
+from grid.network import Network, blocks
+from grid.problem import Problem
+from grid.response import respond
+from grid.states import States
+
+
+class Operation:
+    """The nominal state, and the response to every event. `problem` is the instance's."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        states: States,
+        network: Network,
+        loads_mw: Floats,
+        dispatch_mw: Floats,
+        dc_flow_mw: Floats | None = None,
+    ) -> None:
+        self.problem, self.states, self.network = problem, states, network
+        self.loads_mw, self.dispatch_mw = loads_mw, dispatch_mw
+        case, island = problem.case, states.bus_island
+        injection = np.bincount(case.gen_bus, dispatch_mw, case.buses) - loads_mw
+        injection -= case.fixed_load_mw
+        if dc_flow_mw is not None and case.dc_lines is not None:
+            injection += case.dc_lines.extra_injection_mw(dc_flow_mw, case.buses)
+        self.unserved_mw = -np.bincount(island, injection, states.islands)  # < 0 for a surplus
+        self.shares = states.shares(problem, loads_mw)
+        self.injection_mw = injection + self.shares * self.unserved_mw[island]
+        self.flows_mw = network.shifter_flows + network.transfer(self.injection_mw)
+
+        units, dead, events = states.lost_units, states.dead_buses, len(states.event_state)
+        self.lost_mw = np.bincount(units.owners, dispatch_mw[units.values], events)
+        if len(dead.values):
+            rest = self.injection_mw - np.bincount(case.gen_bus, dispatch_mw, case.buses)
+            self.lost_mw = self.lost_mw + np.bincount(dead.owners, rest[dead.values], events)
+        self.places = states.places(problem)
+        self.lost_mw = self.lost_mw * (self.places[states.event_state] >= 0)
+        self.response = respond(
+            dispatch_mw,
+            (case.pmin_mw, case.pmax_mw),
+            problem.response_limit_mw,
+            states.unit_island,
+            states.event_island,
+            units,
+            self.lost_mw,
+        )
+
+    def output_changes(self, events: Ints) -> Floats:
+        """g_s - g, (events, units), where g_s = clip(g + n r, Pmin, Pmax), or 0 if it is lost."""
+        case, states, dispatch = self.problem.case, self.states, self.dispatch_mw
+        changes = self.response.signals[events, None] * self.problem.response_limit_mw
+        np.minimum(changes, np.maximum(case.pmax_mw - dispatch, 0.0), out=changes)
+        np.maximum(changes, np.minimum(case.pmin_mw - dispatch, 0.0), out=changes)
+        if states.islands > 1:
+            changes *= states.event_island[events, None] == states.unit_island
+        rows, lost = states.lost_units.take(events)
+        changes[rows, lost] = -dispatch[lost]
+        return changes
+
+    def power_flows(self, chosen: Ints) -> Iterator[tuple[Ints, Floats, Floats]]:
+        """Blocks of states with their flows (branches, states) and the MW that each is missing."""
+        case = self.problem.case
+        at_buses = (
+            sparse.csr_array(
+                (np.ones(case.units), (case.gen_bus, np.arange(case.units))),
+                (case.buses, case.units),
+            )
+            if len(chosen)
+            else None
+        )
+        for block in blocks(len(chosen)):
+            change, missing = self._injection_changes(chosen[block], at_buses)
+            flows = self.network.transfer(change)
+            flows += self.flows_mw[:, None]
+            self._open_branches(chosen[block], flows)
+            yield chosen[block], flows, missing
+
+    def _injection_changes(self, chosen: Ints, at_buses: sparse.csr_array) -> tuple[Floats, Floats]:
+        states = self.states
+        columns, events = states.events.take(chosen)
+        change = at_buses @ self.output_changes(events).T
+        owners, dead = states.dead_buses.take(events)
+        change[dead, owners] = -self.injection_mw[dead]
+        missing = -change.sum(axis=0)
+        for place in np.flatnonzero(np.abs(missing) > 1e-7).tolist():
+            event = events[place]
+            shares = states.shares(self.problem, self.loads_mw, states.dead_buses[event])
+            change[:, place] += (
+                missing[place] * shares * (states.bus_island == states.event_island[event])
+            )
+        if not np.array_equal(columns, np.arange(len(chosen))):
+            change = change @ (columns[:, None] == np.arange(len(chosen)))
+        return change, np.bincount(columns, np.abs(missing), len(chosen))
+
+    def _open_branches(self, chosen: Ints, flows: Floats) -> None:
+        """A low-rank update for each state, from the one factorisation of the intact grid."""
+        opened = self.states.opened
+        sets = {k: opened[s] for k, s in enumerate(chosen.tolist()) if len(opened.get(s, ()))}
+        if not sets:
+            return
+        ends = np.cumsum([len(lost) for lost in sets.values()])
+        across = np.split(self.network.across(np.concatenate(list(sets.values()))), ends[:-1], 1)
+        for (column, lost), factors in zip(sets.items(), across, strict=True):
+            sent = self.network.compensation(lost, factors) @ flows[lost, column]
+            flows[:, column] += factors @ sent
+            flows[lost, column] = 0.0

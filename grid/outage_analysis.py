@@ -1,0 +1,143 @@
+"""The checker's search of every line in every state, on one topology.
+
+It skips a line only where a bound proves it within its limits. It works outage by outage, with
+factors and bounds of its own, where the solver's screen works line by line.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from grid.arrays import Floats, Ints
+from grid.network import KEPT_FACTORS, blocks
+from grid.operation import Operation
+from grid.problem import Problem
+from grid.states import States
+
+Found = tuple[Ints, Ints, Floats]  # lines, states and flows that are beyond a limit
+
+_TILE = 32  # outages that share a bound
+
+
+class OutageAnalysis:
+    """Finds the flows that outages take beyond their limits, and the response that is missing."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.network, self.states = problem.network(), States(problem)
+        self._lines, self._case = problem.flow_limits.lines, problem.case
+
+    def overloads(self, now: Operation, missing_mw: Floats) -> Iterator[Found]:
+        """Go through the states in force. `missing_mw` (states,) is filled in on the way."""
+        states, limits = self.states, now.problem.flow_limits.after_mw
+        flows, left = self._lines(now.flows_mw), now.places >= 0
+        if len(states.rerouted):
+            for lines, after, found in self._after_rerouting(now.flows_mw, flows, limits):
+                kept = left[after]
+                yield lines[kept], after[kept], found[kept]
+            left[states.rerouted] = False
+        events = np.flatnonzero(states.tripped & left[states.event_state])
+        if len(events) and self._ptdf is not None:
+            yield from self._after_tripping(now, events, flows, missing_mw)
+            left[states.event_state[events]] = False
+        for block, after, missing in now.power_flows(np.flatnonzero(left)):
+            missing_mw[block] = missing
+            lines, columns, found = outside(self._lines(after), *limits)
+            yield lines, block[columns], found
+
+    def _after_rerouting(
+        self, branch_flows: Floats, flows: Floats, limits: Floats
+    ) -> Iterator[Found]:
+        states, branches = self.states.rerouted, self.states.rerouted_branch
+        parts: Iterator[tuple[slice, Floats, Floats]] | list[tuple[slice, Floats, Floats]]
+        if self._lodf is None:
+            unbounded = np.full((len(flows), 1), np.inf)
+            parts = ((b, self._factors(branches[b]), unbounded) for b in blocks(len(states)))
+        else:
+            parts = [(slice(None), *self._lodf)]
+        for block, factors, largest in parts:
+            amounts = branch_flows[branches[block]]
+            if self.network.compiled:
+                from grid.kernels import beyond
+
+                lines, columns, found = beyond(factors, largest, amounts, flows, *limits)
+            else:
+                lines, columns, found = outside(flows[:, None] + factors * amounts, *limits)
+            yield lines, states[block][columns], found
+
+    def _factors(self, branches: Ints) -> Floats:
+        return self._lines(self.network.lodf(branches))
+
+    @cached_property
+    def _lodf(self) -> tuple[Floats, Floats] | None:
+        """The LODF (lines, outages) where it fits, with the largest |factor| of each tile."""
+        branches, lines = self.states.rerouted_branch, len(self._lines(self.network.shifter_flows))
+        if lines * len(branches) > KEPT_FACTORS:
+            return None
+        factors = np.empty((lines, len(branches)))
+        for block in blocks(len(branches)):
+            factors[:, block] = self._factors(branches[block])
+        if not self.network.compiled:
+            return factors, factors[:, :0]
+        from grid.kernels import largest_in_tiles
+
+        return factors, largest_in_tiles(factors, -(-len(branches) // _TILE))
+
+    def _after_tripping(
+        self, now: Operation, events: Ints, flows: Floats, missing_mw: Floats
+    ) -> Iterator[Found]:
+        """The change of a flow is Σ_i P_li δ_i - P_ls g_s, and each term has a bound."""
+        assert self._ptdf is not None
+        ptdf, size, reach_per_size, centre = self._ptdf
+        states, (low, high) = self.states, now.problem.flow_limits.after_mw
+        lost = states.lost_units.values[states.lost_units.starts[events]]
+        rows, changes = np.arange(len(events)), now.output_changes(events)
+        missing, output = -changes.sum(axis=1), now.dispatch_mw[lost]
+        missing_mw[states.event_state[events]] = np.abs(missing)
+        changes[rows, lost] = 0.0
+
+        most = np.abs(changes).max(axis=0)
+        moving = np.flatnonzero(most)
+        responding = ptdf[moving]
+        reach = (
+            most[moving] @ np.abs(responding) + (np.abs(output) / size[lost]).max() * reach_per_size
+        )
+        absorbed = np.zeros((0, len(flows)))  # the flows for 1 MW missing in each island
+        if np.abs(missing).max() > 1e-7:
+            absorbed = self._lines(self.network.transfer(self._by_island(now.shares))).T - centre
+            reach += np.abs(missing).max() * np.abs(absorbed).max(axis=0)
+        near = np.flatnonzero(~((flows - reach >= low) & (flows + reach <= high)))
+        after = changes[:, moving] @ responding[:, near]
+        after -= output[:, None] * ptdf[:, near][lost]
+        after += flows[near]
+        if len(absorbed):
+            after += missing[:, None] * absorbed[:, near][states.event_island[events]]
+        lines, columns, found = outside(after.T, low[near], high[near])
+        yield near[lines], states.event_state[events[columns]], found
+
+    def _by_island(self, values: Floats) -> Floats:
+        states = self.states
+        return values[:, None] * (states.bus_island[:, None] == np.arange(states.islands))
+
+    @cached_property
+    def _ptdf(self) -> tuple[Floats, Floats, Floats, Floats] | None:
+        """The PTDF (units, lines) where it fits, each unit's size, and max_s |P_ls| size_s.
+
+        Changes sum to 0 in each island, so its slack may be anywhere. Spread over the units, it
+        keeps the factors small. The last part is that slack's own flows (islands, lines).
+        """
+        case, island = self._case, self.states.unit_island
+        if case.branches * case.units > KEPT_FACTORS:
+            return None
+        ptdf = np.ascontiguousarray(self._lines(self.network.unit_ptdf()).T)
+        size = np.clip(np.maximum(case.pmax_mw, -case.pmin_mw), 1.0, 1e5)
+        weights = size * (island == np.arange(self.states.islands)[:, None])
+        centre = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1.0) @ ptdf
+        ptdf -= centre[island]
+        return ptdf, size, (np.abs(ptdf) * size[:, None]).max(axis=0), centre
+
+
+def outside(flows: Floats, low: Floats, high: Floats) -> Found:
+    """The entries of (lines, columns) that are not within the limits, as a NaN is not."""
+    lines, columns = np.nonzero(~((flows >= low[:, None]) & (flows <= high[:, None])))
+    return lines, columns, flows[lines, columns]

@@ -1,0 +1,179 @@
+"""What the checker finds: every breach, and what the dispatch costs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, get_args
+
+import numpy as np
+
+from grid.arrays import Bools, Floats, Ints
+from grid.case import Grid
+from grid.outage import Outage
+from grid.problem import TOLERANCE_MW, Problem
+
+Kind = Literal["balance", "pmin", "pmax", "response", "line", "interface", "angle", "dc_line"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+_OVERLOAD = np.isin(KINDS, ("line", "interface", "angle"))
+_SHORTFALL = np.isin(KINDS, ("balance", "response"))
+
+
+@dataclass(frozen=True)
+class Violation:
+    """One breached constraint.
+
+    `element` is a branch for a line or an angle, a unit for pmin and pmax, an interface, a DC line,
+    or for the balance of one island among several, its reference bus.
+    """
+
+    kind: Kind
+    excess_mw: float
+    outage: Outage | None = None
+    element: int = -1
+    cost: float = 0.0  # $/h, where it has a price
+    note: str = ""  # an interface's name; for the balance, which way it is out
+
+    def describe(self, case: Grid) -> str:
+        amount, element = f"{self.excess_mw:,.2f} MW", self.element
+        state = f"after losing {self.outage.name(case)}" if self.outage else "with no outage"
+        match self.kind:
+            case "balance":
+                where = f" in the island of bus {case.bus_ids[element]}" if element >= 0 else ""
+                which = f" ({self.note})" if self.note else ""
+                return f"generation and load differ by {amount}{where}{which}"
+            case "response":
+                return f"{state}, the other units respond {amount} too little"
+            case "line":
+                return f"{state}, {case.branch_name(element)} is overloaded by {amount}"
+            case "interface":
+                return f"{state}, interface {self.note} is {amount} beyond its limit"
+            case "angle":
+                return f"{case.branch_name(element)} carries {amount} beyond its angle limit"
+            case "dc_line":
+                return f"{case.dc_line_name(element)} is {amount} beyond its limit"
+        side = "below its Pmin" if self.kind == "pmin" else "above its Pmax"
+        return f"{case.unit_name(element)} is {amount} {side}"
+
+
+@dataclass(frozen=True, eq=False)
+class Breaches:
+    """Every breach, however small, in no order."""
+
+    kind: Ints  # positions in KINDS
+    outage: Ints  # positions in the instance's `problem.outages`; -1 for the nominal state
+    element: Ints
+    excess_mw: Floats
+    cost: Floats
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """What the checker found. `problem` is the instance's, with its conditions written in."""
+
+    problem: Problem = field(repr=False)
+    breaches: Breaches = field(repr=False)
+    generation_cost: float
+    imbalance_mw: Floats  # (islands,) load less generation
+    signals: Floats  # n_s for each of `problem.gen_outages`
+    flows_mw: Floats  # in the nominal state
+    interface_flows_mw: Floats
+    lost_load_mw: dict[Outage, float]  # for the outages that cut off load
+    listed: int
+
+    @cached_property
+    def max_violation_mw(self) -> float:
+        return float(self.breaches.excess_mw.max(initial=0.0))
+
+    @property
+    def secure(self) -> bool:
+        return self.max_violation_mw <= TOLERANCE_MW
+
+    @property
+    def allowed(self) -> bool:
+        """Whether every breach beyond the tolerance is one that the problem puts a price on."""
+        return not ((self.breaches.excess_mw > TOLERANCE_MW) & (self.breaches.cost == 0)).any()
+
+    @cached_property
+    def cost(self) -> float:
+        """Generation, overloads and shortfall together, in $/h."""
+        return self.generation_cost + self.overload_cost + self.shortfall_cost
+
+    @cached_property
+    def overload_mw(self) -> float:
+        """Summed over all lines, interfaces and states: what soft limits charge for."""
+        return float(self._excess(_OVERLOAD).sum())
+
+    @property
+    def overload_cost(self) -> float:
+        return (self.problem.overload_penalty or 0.0) * self.overload_mw
+
+    @cached_property
+    def shortfall_cost(self) -> float:
+        return (self.problem.shortfall_penalty or 0.0) * float(self._excess(_SHORTFALL).sum())
+
+    @property
+    def unserved_mw(self) -> float:
+        return float(np.maximum(self.imbalance_mw, 0.0).sum())
+
+    @property
+    def surplus_mw(self) -> float:
+        return float(np.maximum(-self.imbalance_mw, 0.0).sum())
+
+    @property
+    def missing_response_mw(self) -> float:
+        """Summed over the outages."""
+        return float(self._excess(np.equal(KINDS, "response")).sum())
+
+    @property
+    def other_violation_mw(self) -> float:
+        """The largest breach of anything but a limit on a flow."""
+        return float(self._excess(~_OVERLOAD).max(initial=0.0))
+
+    @property
+    def violation_count(self) -> int:
+        """All breaches beyond the tolerance, listed or not."""
+        return int((self.breaches.excess_mw > TOLERANCE_MW).sum())
+
+    @cached_property
+    def violations(self) -> tuple[Violation, ...]:
+        """The largest breaches beyond the tolerance, worst first."""
+        return tuple(self.largest(min(self.listed, self.violation_count)))
+
+    @cached_property
+    def worst(self) -> Violation | None:
+        """The largest breach, even one within the tolerance."""
+        return next(self.largest(1), None)
+
+    def largest(self, count: int) -> Iterator[Violation]:
+        """The largest breaches, worst first."""
+        found, places = self.breaches, np.arange(len(self.breaches))
+        if 0 < count < len(found):
+            places = places[found.excess_mw >= np.partition(found.excess_mw, -count)[-count]]
+        for place in places[np.argsort(-found.excess_mw[places], kind="stable")[:count]].tolist():
+            kind, element = KINDS[found.kind[place]], int(found.element[place])
+            outage = self.problem.outages[lost] if (lost := found.outage[place]) >= 0 else None
+            amounts = float(found.excess_mw[place]), float(found.cost[place])
+            yield Violation(
+                kind, amounts[0], outage, element, amounts[1], self._note(kind, element)
+            )
+
+    def _note(self, kind: Kind, element: int) -> str:
+        if kind == "interface" and self.problem.interfaces:
+            return str(self.problem.interfaces.names[element])
+        if kind == "balance" and self.problem.shortfall_penalty:
+            island = self.problem.topology.island[element] if element >= 0 else 0
+            return "unserved load" if self.imbalance_mw[island] > 0 else "surplus"
+        return ""
+
+    def _excess(self, kinds: Bools) -> Floats:
+        return self.breaches.excess_mw[kinds[self.breaches.kind]]
+
+
+def prices_of(problem: Problem) -> Floats:
+    """$/MW for each of KINDS, and 0 for a hard limit."""
+    prices: Floats = _OVERLOAD * (problem.overload_penalty or 0.0)
+    return prices + _SHORTFALL * (problem.shortfall_penalty or 0.0)
