@@ -16,8 +16,9 @@ from grid.errors import InputError, notify
 from grid.matpower.build import build_case
 from grid.matpower.matfile import is_mat_file, read_mat_file
 from grid.matpower.mfile import read_m_file
+from grid.outage_tables import read_outages
 from grid.problem import Problem, define_problem
-from grid.security_tables import read_gamma, read_outages
+from grid.security_tables import read_gamma, read_interfaces, read_monitored
 from grid.settings import DcLineMode, GridSettings
 from grid.wording import counted, listing
 
@@ -106,13 +107,20 @@ def load_problem_from(settings: GridSettings, root: Path = Path()) -> Problem:
     gamma: float | Floats = settings.gamma
     if settings.gamma_file is not None:
         gamma = read_gamma(root / settings.gamma_file, case, settings.gamma)
-    listed = None
+    listed = monitored = interfaces = None
     if settings.outage_file is not None:
         listed = read_outages(root / settings.outage_file, case)
+    if settings.monitor is not None:
+        monitored = read_monitored(root / settings.monitor, case)
+    if settings.interfaces is not None:
+        interfaces = read_interfaces(root / settings.interfaces, case)
     problem = define_problem(
         case,
         gamma=gamma,
-        outages=listed or settings.outages,
+        outages=(listed.units, listed.branches) if listed else settings.outages,
+        groups=listed.groups if listed else (),
+        monitored=monitored,
+        interfaces=interfaces,
         dc_model=settings.dc_model,
         rating=settings.rating,
         overload_penalty=settings.penalties[0],

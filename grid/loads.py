@@ -1,35 +1,55 @@
-"""Users' tables of loads and of dispatches."""
+"""Users' tables of loads, by bus or by area."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from grid import capacity
-from grid.arrays import Bools, Floats
+from grid.arrays import Floats, Ints
 from grid.case import Grid
-from grid.elements import locate, spread
-from grid.errors import notify
-from grid.tables import Table, read_table
-from grid.tables.instances import Instances, Readings, read_instances
-from grid.tables.names import element_numbers, key_column, names_element, word
+from grid.conditions import ROUNDING_MW
+from grid.dispatches import past_dispatches, read_dispatches
+from grid.elements import UNKNOWN, locate, names_of, positions, spread
+from grid.errors import InputError, notify
+from grid.matpower.changes import area_loads, is_change_table, read_changes
+from grid.tables import Named, read_table
+from grid.tables.instances import Instances, Quantity, Readings, read_instances
+from grid.tables.joining import Listed
+from grid.tables.names import key_column, names_element
 from grid.tables.table import Expected
 from grid.wording import counted, listing
 
+_LOAD_NAMES = ("mw", "load", "pd", "p", "demand", "value")
+_BY_BUS = Quantity("bus", _LOAD_NAMES, beside=("gen", "dcline", "area"))
+_BY_AREA = Quantity("area", _LOAD_NAMES, beside=("gen", "dcline"))
 _LOADS = Expected(
     "loads",
-    lambda name: names_element(name, "bus") or names_element(name, "gen"),
+    lambda name: any(names_element(name, kind) for kind in ("bus", "gen", "area")),
     "a column for each bus (12 or bus_12), or the columns bus and mw",
 )
-_DISPATCH = Expected(
-    "dispatch",
-    _LOADS.is_column,
-    "a column for each row of the gen table (3 or gen_3), or the columns gen and mw",
+_AREA_LOADS = Expected(
+    "area_loads",
+    lambda name: names_element(name, "area"),
+    "a column for each area (1 or area_1), or the columns area and mw",
 )
-_LOAD_NAMES = ("mw", "load", "pd", "p", "demand", "value")
-_OUTPUT_NAMES = ("mw", "dispatch", "pg", "p", "output", "value")
+_USE_AREA_LOADS = "loads by area go in --area-loads (area_loads in Python and params.yaml)"
 _PLAUSIBLE_TOTAL = (0.1, 5.0)  # as a multiple of the case's own
+
+
+@dataclass(frozen=True, eq=False)
+class Loads:
+    """A table's loads in MW, kept by area where they came so."""
+
+    values: Floats  # (instances, buses or areas)
+    shares: sparse.csr_array | None = None  # (areas, buses)
+
+    def at(self, rows: Ints) -> Floats:
+        """(rows, buses)."""
+        chosen = self.values[rows]
+        return chosen if self.shares is None else np.ascontiguousarray(chosen @ self.shares)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,45 +72,105 @@ class DispatchTable:
     loads_mw: Floats | None = None
 
 
+def read_dispatch(path: Path, case: Grid) -> DispatchTable:
+    """Read dispatches alone, for the units that the case has in service."""
+    dispatches = read_dispatches(path, case)
+    read = dispatches.read
+    outputs = dispatches.outputs_mw(case, np.arange(read.listed.count))
+    loads = bus_loads(case, read).values if "bus" in read.readings else None
+    return DispatchTable(read.ids, read.id_name, outputs, loads)
+
+
 def read_loads(path: Path, case: Grid) -> LoadsTable:
-    """Read loads in MW, and the dispatches beside them if there are `gen_<row>` columns."""
-    table = read_table(path, _LOADS)
-    read = read_instances(table, "bus", _LOAD_NAMES)
+    """Read loads by bus alone, and the dispatches beside them if there are `gen_<row>` columns."""
+    listed, loads, read = read_bus_loads(path, case)
+    past = past_dispatches(read)
+    dispatch = past.outputs_mw(case, np.arange(listed.count)) if past else None
+    return LoadsTable(listed.ids, listed.id_name, loads.values, dispatch)
+
+
+def read_bus_loads(source: Path | Named, case: Grid) -> tuple[Listed, Loads, Instances]:
+    """A table's instances, their loads, and all else that it has."""
+    if is_change_table(source):
+        raise InputError(f"{source}: a MATPOWER change table of {_USE_AREA_LOADS}")
+    table = read_table(source, _LOADS)
+    read = read_instances(table, _BY_BUS, names_of(case, "gen"))
+    if "area" in read.readings or (not read.readings and key_column(table, "area") is not None):
+        raise table.fault(_USE_AREA_LOADS)
     if "bus" not in read.readings:
         raise table.fault(f"there are no loads; expected {_LOADS.description}")
-    loads, dispatch = _loads(case, read), None
-    if "gen" in read.readings:
-        dispatch = _dispatch(case, read, may_lack=np.ones(len(loads), dtype=bool))
-    return LoadsTable(read.ids, read.id_name, loads, dispatch)
+    return read.listed, bus_loads(case, read), read
 
 
-def read_dispatch(path: Path, case: Grid) -> DispatchTable:
-    """Read dispatches in MW, such as those that `scopf solve --out` writes."""
-    table = read_table(path, _DISPATCH)
-    read = read_instances(table, "gen", _OUTPUT_NAMES)
-    if "gen" not in read.readings:
-        raise table.fault(f"there is no dispatch; expected {_DISPATCH.description}")
-    dispatch = _dispatch(case, read, may_lack=_unsolved(table, read.readings["gen"]))
-    _require_same_buses(table, case)
-    loads = _loads(case, read) if "bus" in read.readings else None
-    return DispatchTable(read.ids, read.id_name, dispatch, loads)
-
-
-def _loads(case: Grid, read: Instances) -> Floats:
+def bus_loads(case: Grid, read: Instances) -> Loads:
+    """The loads in a table's columns for buses."""
     readings = read.readings["bus"]
-    table, places = readings.table, locate(case, readings)
+    table, numbers = readings.table, readings.numbers
+    absent = np.setdiff1d(case.bus_ids[np.abs(case.load_mw) > ROUNDING_MW], numbers)
+    misfit = len(absent) or (positions(case, "bus", numbers) == UNKNOWN).any()
+    could_be_areas = case.bus_areas is not None and np.isin(numbers, case.bus_areas).all()
+    hint = f". If these are areas: {_USE_AREA_LOADS}" if misfit and could_be_areas else ""
+    places = locate(case, readings, hint)
     cells = len(readings.values) * case.buses
     capacity.require_within(table.source, "instances times buses", cells, capacity.TABLE_CELLS)
-    absent = np.setdiff1d(case.bus_ids[case.load_mw != 0], readings.numbers)
     if len(absent):
         raise table.fault(
             f"no load is given for {counted(len(absent), 'bus', 'buses')} with load in "
-            f"{case.name}: {listing(absent)}; give 0 where there is none"
+            f"{case.name}: {listing(absent)}; give 0 where there is none{hint}"
         )
     readings.require(places >= 0, read.ids)
-    loads = spread(readings, places, case.buses)
-    if notice := units_notice(case, loads):
-        notify(f"{table.source}: {notice}")
+    return _plausible(table.source, case, Loads(spread(readings, places, case.buses)))
+
+
+def read_area_loads(source: Path | Named, case: Grid) -> tuple[Listed, Loads, Instances | None]:
+    """The same for areas, whose loads are spread over their buses as the case's are."""
+    if case.bus_areas is None:
+        raise InputError(f"{source}: {case.name} has no area numbers (BUS_AREA) to go by")
+    areas, area_of_bus = np.unique(case.bus_areas, return_inverse=True)
+    usual = np.bincount(area_of_bus, case.load_mw).astype(float)
+    read = None
+    if isinstance(source, Path) and is_change_table(source):
+        changes = read_changes(source)
+        listed = Listed(str(source), len(changes.labels), changes.labels, "scenario")
+        values = area_loads(changes, areas, usual)
+    else:
+        table = read_table(source, _AREA_LOADS)
+        read = read_instances(table, _BY_AREA, names_of(case, "gen"))
+        if "area" not in read.readings:
+            raise table.fault(f"there are no loads; expected {_AREA_LOADS.description}")
+        listed, values = read.listed, _by_area(case, read.readings["area"], read.ids, areas, usual)
+
+    empty = np.abs(usual) <= ROUNDING_MW
+    if (homeless := empty & (np.abs(values) > ROUNDING_MW).any(axis=0)).any():
+        raise InputError(
+            f"{listed.source}: area {areas[homeless][0]} is given load, but has none in "
+            f"{case.name} to spread it in proportion to; give loads by bus"
+        )
+    share = case.load_mw / np.where(empty, np.inf, usual)[area_of_bus]
+    shares = sparse.csr_array((share, (area_of_bus, np.arange(case.buses))))
+    return listed, _plausible(listed.source, case, Loads(values, shares)), read
+
+
+def _by_area(
+    case: Grid, readings: Readings, ids: list[Any] | None, areas: Ints, usual_mw: Floats
+) -> Floats:
+    if (unknown := ~np.isin(readings.numbers, areas)).any():
+        cause = (
+            f"is not in {case.name}, whose areas are {listing(areas)}; loads by bus go in --loads"
+        )
+        raise readings.fault(cause, int(unknown.argmax()))
+    if len(absent := np.setdiff1d(areas[np.abs(usual_mw) > ROUNDING_MW], readings.numbers)):
+        raise readings.table.fault(
+            f"no load is given for {counted(len(absent), 'area')} with load in {case.name}: "
+            f"{listing(absent)}; give 0 where there is none"
+        )
+    readings.require(np.ones(len(readings.numbers), dtype=bool), ids)
+    return spread(readings, np.searchsorted(areas, readings.numbers), len(areas))
+
+
+def _plausible(source: str, case: Grid, loads: Loads) -> Loads:
+    if notice := units_notice(case, loads.values):
+        notify(f"{source}: {notice}")
     return loads
 
 
@@ -108,44 +188,3 @@ def units_notice(case: Grid, loads_mw: Floats) -> str | None:
         f"{case.load_mw.sum():,.6g} MW in {case.name}{others}; loads are read as MW, "
         f"so check that these are not in {unit}"
     )
-
-
-def _dispatch(case: Grid, read: Instances, may_lack: Bools) -> Floats:
-    readings = read.readings["gen"]
-    table, places = readings.table, locate(case, readings)
-    absent = np.setdiff1d(case.gen_rows, readings.numbers)
-    if len(absent):
-        raise table.fault(
-            f"no output is given for {counted(len(absent), 'generator')} in service in "
-            f"{case.name}: {listing(absent)}"
-        )
-    lacking = may_lack & np.isnan(readings.values[:, places >= 0]).all(axis=1)
-    readings.require(~lacking[:, None] & (places >= 0), read.ids)
-    dispatch = spread(readings, places, case.units)
-    dispatch[lacking] = np.nan
-    return dispatch
-
-
-def _unsolved(table: Table, readings: Readings) -> Bools:
-    """The rows of a results table whose status explains why they have no dispatch."""
-    names = [word(name) for name in table.header]
-    if "status" not in names or readings.rows is not None:
-        return np.zeros(len(readings.values), dtype=bool)
-    statuses = table.columns[names.index("status")].tolist()
-    return np.array([status in ("infeasible", "unknown") for status in statuses])
-
-
-def _require_same_buses(table: Table, case: Grid) -> None:
-    """Where a long table gives each generator's bus, it shows whether the rows are the case's."""
-    gen_column, bus_column = key_column(table, "gen"), key_column(table, "bus")
-    if gen_column is None or bus_column is None:
-        return
-    rows, given = (
-        element_numbers(table, gen_column, "gen"),
-        element_numbers(table, bus_column, "bus"),
-    )
-    actual = case.to_gen_table(case.bus_ids[case.gen_bus].astype(float))[rows - 1]
-    if (wrong := np.isin(rows, case.gen_rows) & (actual != given)).any():
-        row = int(wrong.argmax())
-        cause = f"generator {rows[row]} is at bus {actual[row]:.0f}, not {given[row]}"
-        raise table.fault(cause, row, bus_column)

@@ -1,125 +1,143 @@
-"""Users' tables of response limits and of outages."""
+"""Users' tables of response limits, of monitored branches and of interfaces."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from grid.arrays import Floats, Ints
+from grid import capacity
+from grid.arrays import Bools, Floats, Ints
 from grid.case import Grid
-from grid.elements import UNKNOWN, locate, not_in, positions
+from grid.elements import UNKNOWN, in_service, locate, names_of, not_in, positions
 from grid.errors import notify
+from grid.problem import Interfaces
 from grid.tables import Table, read_table
-from grid.tables.instances import read_instances
-from grid.tables.names import (
-    KINDS,
-    NOUNS,
-    Kind,
-    key_column,
-    key_kind,
-    label,
-    names_element,
-    only_column,
-    word,
-)
-from grid.tables.table import Expected, is_blank
+from grid.tables.instances import Quantity, read_instances
+from grid.tables.names import column_named, element_numbers, key_column, key_kind, word
+from grid.tables.numbers import read_numbers, require_filled
+from grid.tables.table import Expected, cell_text
 from grid.wording import listing, quoted
 
-_KIND_NAMES, _ROW_NAMES = ("kind", "type"), ("row", "number", "index", "id")
-_OUTAGE_NAMES = ("outage", "outages", "contingency", "element")
-_LOSABLE: tuple[Kind, Kind] = ("gen", "branch")
-
-_GAMMA = Expected(
-    "gamma",
-    lambda name: names_element(name, "gen"),
-    "the columns gen and gamma, or one row with a column for each generator (3 or gen_3)",
+_GAMMA = Quantity("gen", ("gamma", "γ", "value"), "%")
+_GAMMA_FORM = "the columns gen and gamma, or one row with a column for each generator (3 or gen_3)"
+_MONITOR = Expected(
+    "monitor",
+    lambda name: key_kind(name) == "branch" or word(name) == "name",
+    "a column branch of rows or names",
 )
-_OUTAGES = Expected(
-    "outages",
-    lambda name: word(name) in _KIND_NAMES + _OUTAGE_NAMES or key_kind(name) in _LOSABLE,
-    "the columns kind and row, or a column gen or branch of rows, or a column outage "
-    "of names such as gen_3 and branch_7",
+_INTERFACE_COLUMNS = (
+    ("name", "interface", "interface_name"), ("weight",), ("min_mw", "min"), ("max_mw", "max"),
+)  # fmt: skip
+_INTERFACES = Expected(
+    "interfaces",
+    lambda name: key_kind(name) == "branch" or any(word(name) in c for c in _INTERFACE_COLUMNS),
+    "the columns name, branch, weight, min_mw and max_mw",
 )
 
 
 def read_gamma(path: Path, case: Grid, default: float) -> Floats:
     """γ for each unit. Generators that the table leaves out keep `default`."""
-    table = read_table(path, _GAMMA)
-    read = read_instances(table, "gen", ("gamma", "γ", "value"), unit="%")
-    readings = read.readings.get("gen")
-    if readings is None or len(read.readings) > 1 or len(readings.values) > 1:
-        raise table.fault(f"each generator has one gamma; expected {_GAMMA.description}")
-    places, given = locate(case, readings), readings.values[0]
-    readings.require(np.append(case.units_on, False)[places])
-    if (given < 0).any():
-        raise readings.fault("has a negative gamma", int((given < 0).argmax()), 0)
+    names = names_of(case, "gen")
+    table = read_table(path, Expected("gamma", names.is_column, _GAMMA_FORM))
+    readings = read_instances(table, _GAMMA, names).readings.get("gen")
+    if readings is None or len(readings.values) > 1:
+        raise table.fault(f"each generator has one gamma; expected {_GAMMA_FORM}")
+    places, given = locate(case, readings), readings.values
+    readings.require(in_service(case, "gen", readings.numbers))
+    readings.refuse(given < 0, "has a negative gamma")
     if (given > 1).any():
         cause = "has a gamma above 1; it is a fraction of Pmax, so write 0.05 or 5% for 5%"
-        notify(str(readings.fault(cause, int((given > 1).argmax()), 0)))
+        notify(str(readings.first_fault(given > 1, cause)))
     gamma = np.full(case.units, default, dtype=float)
-    stated = (places >= 0) & ~np.isnan(given)
-    gamma[places[stated]] = given[stated]
+    stated = (places >= 0) & ~np.isnan(given[0])
+    gamma[places[stated]] = given[0, stated]
     return gamma
 
 
-def read_outages(path: Path, case: Grid) -> tuple[Ints, Ints]:
-    """The positions of the listed units and branches. Those out of service are left out."""
-    table = read_table(path, _OUTAGES)
-    listed: dict[Kind, dict[int, int]] = {kind: {} for kind in _LOSABLE}
-    for row, kind, number in _entries(table):
-        if number in listed[kind]:
-            first = f"{table.row_word} {table.rows[listed[kind][number]]}"
-            raise table.fault(f"{NOUNS[kind]} {number} is repeated: it is also on {first}", row)
-        listed[kind][number] = row
-    found = []
-    for kind, rows in listed.items():
-        numbers = np.array(list(rows), dtype=np.int64)
-        places = positions(case, kind, numbers)
-        for number in numbers[places == UNKNOWN].tolist():
-            raise table.fault(f"{NOUNS[kind]} {number} {not_in(case, kind)}", rows[number])
-        on = np.append(case.units_on if kind == "gen" else case.branches_on, False)
-        if idle := [f"{NOUNS[kind]} {number}" for number in numbers[~on[places]]]:
-            notify(f"{table.source}: already out of service, and left out: {listing(idle)}")
-        found.append(places[places >= 0])
-    return found[0], found[1]
+def read_monitored(path: Path, case: Grid) -> Bools:
+    """Mark the branches whose limits hold after outages."""
+    table = read_table(path, _MONITOR)
+    numbers = _branches(table, case, _MONITOR)[1]
+    _notice_open(table, case, numbers)
+    return np.isin(case.branch_rows, numbers)
 
 
-def _entries(table: Table) -> Iterator[tuple[int, Kind, int]]:
-    """Each outage in the table: its row there, its kind and its number."""
+def read_interfaces(path: Path, case: Grid) -> Interfaces:
+    """Read a row for each branch of each interface. Its limits may stand on any of its rows."""
+    table = read_table(path, _INTERFACES)
+    named, weighted, lowest, highest = (column_named(table, c) for c in _INTERFACE_COLUMNS)
+    keyed, numbers = _branches(table, case, _INTERFACES)
+    if named is None or named == keyed or (lowest is None and highest is None):
+        raise table.fault(f"expected {_INTERFACES.description}")
+    used = (named, keyed, weighted, lowest, highest)
+    if unused := [quoted(name) for i, name in enumerate(table.header) if name and i not in used]:
+        notify(f"{table.source}: these columns are not used: {listing(unused)}")
+    names, interface = _interface_of_rows(table, named, numbers)
+    _notice_open(table, case, numbers)
 
-    def named(names: tuple[str, ...]) -> int | None:
-        return only_column(table, [i for i, name in enumerate(table.header) if word(name) in names])
+    # All at once, as the table shows its decimal mark only as a whole.
+    columns = [column for column in used[2:] if column is not None]
+    values = dict(zip(columns, read_numbers(table, columns, infinite=True).T, strict=True))
+    weight = np.ones(len(table)) if weighted is None else values[weighted]
+    if weighted is not None:
+        require_filled(table, [weighted], ~np.isfinite(weight)[:, None])
+    low, high = (
+        np.full(len(names), none)
+        if column is None
+        else _limits(table, column, values[column], interface, none)
+        for column, none in ((lowest, -np.inf), (highest, np.inf))
+    )
+    for at in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf)).tolist():
+        cause = f"{quoted(names[at])} has no flow between {low[at]:,g} and {high[at]:,g} MW"
+        raise table.fault(cause, int((interface == at).argmax()))
+    if free := [quoted(names[at]) for at in np.flatnonzero(np.isinf(low) & np.isinf(high))]:
+        notify(f"{table.source}: these interfaces have no limit: {listing(free)}")
 
-    keys = {kind: column for kind in _LOSABLE if (column := key_column(table, kind)) is not None}
-    if keys:
-        for row in range(len(table)):
-            filled = {kind: i for kind, i in keys.items() if not is_blank(table.columns[i][row])}
-            if not filled:
-                raise table.fault("the row names no generator or branch", row)
-            yield from (_entry(table, row, column, kind) for kind, column in filled.items())
-        return
-    kinds, column = named(_KIND_NAMES), named(_ROW_NAMES[:1])
-    for names in (_ROW_NAMES[1:], _OUTAGE_NAMES) if kinds is not None else (_OUTAGE_NAMES,):
-        column = named(names) if column is None else column
-    if column is None:
-        raise table.fault(f"expected {_OUTAGES.description}")
-    for row in range(len(table)):
-        stated = None
-        if kinds is not None:
-            cell = table.columns[kinds][row]
-            stated = KINDS.get(word(str(cell)))
-            if stated not in _LOSABLE:
-                raise table.fault(f"{quoted(cell)} is not generator or branch", row, kinds)
-        yield _entry(table, row, column, stated)
+    cells = len(names) * case.branches
+    capacity.require_within(table.source, "interfaces times branches", cells, capacity.TABLE_CELLS)
+    weights, places = np.zeros((len(names), case.branches)), positions(case, "branch", numbers)
+    weights[interface[places >= 0], places[places >= 0]] = weight[places >= 0]
+    return Interfaces(np.array(names), weights, low, high)
 
 
-def _entry(table: Table, row: int, column: int, stated: Kind | None) -> tuple[int, Kind, int]:
-    cell = table.columns[column][row]
-    if is_blank(cell):
-        raise table.fault("the cell is empty", row, column)
-    named = label(str(cell))
-    kind = stated or (named[0] if named else None)
-    if not named or kind is None or kind == "bus" or named[0] not in (kind, None):
-        wanted = f"a {NOUNS[stated]} row" if stated else "a name such as gen_3 or branch_7"
-        raise table.fault(f"{quoted(cell)} is not {wanted}", row, column)
-    return row, kind, named[1]
+def _branches(table: Table, case: Grid, expected: Expected) -> tuple[int, Ints]:
+    """The column of branches, and the row of the branch table that each of its cells means."""
+    names = names_of(case, "branch")
+    if (column := key_column(table, "branch", names)) is None:
+        raise table.fault(f"expected {expected.description}")
+    numbers = element_numbers(table, column, "branch", names)
+    for row in np.flatnonzero(positions(case, "branch", numbers) == UNKNOWN).tolist():
+        raise table.fault(f"branch {numbers[row]} {not_in(case, 'branch')}", row, column)
+    return column, numbers
+
+
+def _notice_open(table: Table, case: Grid, numbers: Ints) -> None:
+    if len(rows := np.unique(numbers[~in_service(case, "branch", numbers)])):
+        notify(f"{table.source}: out of service, unless switched on: branches {listing(rows)}")
+
+
+def _interface_of_rows(table: Table, column: int, branches: Ints) -> tuple[list[str], Ints]:
+    places: dict[str, int] = {}
+    seen: dict[tuple[str, int], int] = {}
+    cells = [cell_text(cell) for cell in table.columns[column].tolist()]
+    for row, (name, branch) in enumerate(zip(cells, branches.tolist(), strict=True)):
+        if not name:
+            raise table.fault("the cell is empty; name the interface on each row", row, column)
+        if (first := seen.setdefault((name, branch), row)) != row:
+            also = f"{table.row_word} {table.rows[first]}"
+            raise table.fault(
+                f"branch {branch} is repeated in {quoted(name)}: it is also on {also}", row
+            )
+        places.setdefault(name, len(places))
+    return list(places), np.array([places[name] for name in cells])
+
+
+def _limits(table: Table, column: int, values: Floats, interface: Ints, none: float) -> Floats:
+    """One side's limit for each interface, on which its rows must agree."""
+    limits = np.full(interface.max() + 1, np.nan)
+    for row in np.flatnonzero(~np.isnan(values)).tolist():
+        earlier = limits[interface[row]]
+        if not np.isnan(earlier) and earlier != values[row]:
+            cause = f"the interface has one limit, and an earlier row gives {earlier:,g}"
+            raise table.fault(cause, row, column)
+        limits[interface[row]] = values[row]
+    return np.where(np.isnan(limits), none, limits)

@@ -13,8 +13,8 @@ from grid.cases import load_case
 COST = 2100.0
 
 
-def bus(number, kind=1, pd=0, gs=0):
-    return [number, kind, pd, 0, gs, 0, 1, 1, 0, 230, 1, 1.1, 0.9]
+def bus(number, kind=1, pd=0, gs=0, area=1):
+    return [number, kind, pd, 0, gs, 0, area, 1, 0, 230, 1, 1.1, 0.9]
 
 
 def gen(at, pmax=200, pmin=0, status=1):

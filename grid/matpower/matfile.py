@@ -9,6 +9,7 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -53,13 +54,7 @@ def is_mat_file(data: bytes) -> bool:
 
 def read_mat_file(path: Path, data: bytes) -> RawCase:
     """The tables of the one case struct in the file, or its top-level tables."""
-    if not is_mat_file(data) or data.startswith(b"MATLAB 7.3"):
-        raise InputError(
-            f"{path}: not a MAT-file of version 5 to 7; "
-            "in MATLAB or Octave, write one with save('case.mat', 'mpc', '-v7')"
-        )
-    file = _MatFile(path, "<" if data[126:128] == b"IM" else ">")
-    try:
+    with _opened(path, data) as file:
         variables = {array.name: array for array in file.variables(memoryview(data))}
         structs = {name: file.fields(array) for name, array in variables.items()}
         cases = {name: fields for name, fields in structs.items() if "bus" in fields}
@@ -75,6 +70,27 @@ def read_mat_file(path: Path, data: bytes) -> RawCase:
             if name in fields
         }
         return RawCase(tables, labels)
+
+
+def read_mat_changes(path: Path, data: bytes) -> RawTable | None:
+    """The matrix called `chgtab`, or the file's only variable."""
+    with _opened(path, data) as file:
+        arrays = list(file.variables(memoryview(data)))
+        for array in arrays:
+            if array.kind in _NUMERIC_CLASSES and (array.name == "chgtab" or len(arrays) == 1):
+                return RawTable(path, "chgtab", file.matrix("chgtab", array))
+    return None
+
+
+@contextmanager
+def _opened(path: Path, data: bytes) -> Iterator["_MatFile"]:
+    if not is_mat_file(data) or data.startswith(b"MATLAB 7.3"):
+        raise InputError(
+            f"{path}: not a MAT-file of version 5 to 7; "
+            "in MATLAB or Octave, write one with save('case.mat', 'mpc', '-v7')"
+        )
+    try:
+        yield _MatFile(path, "<" if data[126:128] == b"IM" else ">")
     except InputError:
         raise
     except (struct.error, zlib.error, ValueError, KeyError, IndexError, StopIteration) as error:

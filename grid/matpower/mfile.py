@@ -40,14 +40,11 @@ def read_m_file(path: Path, data: bytes) -> RawCase:
     return RawCase({field: t for field, t in tables.items() if t is not None}, reader.labels)
 
 
-def read_change_table(path: Path, data: bytes) -> RawTable:
+def read_m_changes(path: Path, data: bytes) -> RawTable | None:
     """The matrix that the file returns, or calls `chgtab`."""
     reader = _Reader(path, None)
     _apply_all(reader, data)
-    table = reader.table("chgtab", reader.outputs[0] if reader.outputs else "chgtab")
-    if table is None or not table.values.size:
-        raise InputError(f"{path}: not a MATPOWER change table: it returns no matrix of changes")
-    return table
+    return reader.table("chgtab", reader.outputs[0] if reader.outputs else "chgtab")
 
 
 def _apply_all(reader: "_Reader", data: bytes) -> None:

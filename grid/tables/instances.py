@@ -1,34 +1,49 @@
 """Tables of instances: wide, with a column for each element, or long, with a row for each."""
 
-import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from grid import capacity
 from grid.arrays import Bools, Floats, Ints
-from grid.errors import InputError, notify
-from grid.tables.names import NOUNS, Kind, element_numbers, key_column, label, only_column, word
+from grid.errors import InputError
+from grid.tables.ids import RESULT_COLUMNS as RESULT_COLUMNS
+from grid.tables.ids import is_results_table, read_ids
+from grid.tables.joining import Listed
+from grid.tables.names import (
+    NOUNS,
+    Kind,
+    Names,
+    element_numbers,
+    key_column,
+    label,
+    only_column,
+    word,
+)
 from grid.tables.numbers import read_numbers, require_filled
-from grid.tables.table import Table, is_blank
-from grid.tables.write import unguarded
+from grid.tables.table import Table
 from grid.wording import listing, quoted
 
-RESULT_COLUMNS = (
-    "status", "cost", "lower_bound", "gap", "max_violation_mw", "seconds", "overload_cost", "worst",
-)  # fmt: skip
-"""What scopf writes beside a dispatch, and passes over when it reads one."""
-
-_RESULT = re.compile("|".join([*RESULT_COLUMNS, "price_[0-9]+"]))
-_ID = re.compile(
-    r"(?:id|time|timestamp|time_stamp|date|datetime|instance|snapshot|scenario|hour|period|"
-    r"interval|step|year|month|day)(?:_id|_utc)?"
-)
-_INDEX = re.compile(r"|unnamed_0|index|index_level_0")  # what pandas and R call row numbers
-_MISSPELT = re.compile(r"(?:bus|gen|load|node|unit|pd|pg)?\D{0,2}[0-9].*|(?:bus|gen|load).*[0-9].*")
 _SUMMARY = frozenset({"total", "sum", "average", "mean", "grand total"})
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a table is about."""
+
+    kind: Kind
+    value_names: Sequence[str]  # of a long table's column of values
+    unit: str = "MW"
+    words: Mapping[str, float] = field(default_factory=dict)  # that may stand for numbers
+    infinite: bool = False
+    # What else may have columns. A table with nothing beside names only some of its elements, so
+    # there a misspelt name would go unnoticed, and any unknown column of numbers is refused.
+    beside: tuple[Kind, ...] = ()
+
+    def read(self, table: Table, columns: Sequence[int]) -> Floats:
+        return read_numbers(table, columns, self.unit, self.words, infinite=self.infinite)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +66,15 @@ class Readings:
         cause = f"{NOUNS[self.kind]} {self.numbers[element]} {cause}"
         return self.table.fault(cause, row, self.columns[element] if self.rows is None else None)
 
+    def first_fault(self, bad: Bools, cause: str) -> InputError:
+        """An error about the first bad (instances, elements) value, which is put into `cause`."""
+        instance, element = divmod(int(bad.argmax()), bad.shape[1])
+        return self.fault(cause.format(f"{self.values[instance, element]:g}"), element, instance)
+
+    def refuse(self, bad: Bools, cause: str) -> None:
+        if bad.any():
+            raise self.first_fault(bad, cause)
+
     def require(self, needed: Bools, ids: list[Any] | None = None) -> None:
         """Refuse a gap among the `needed` (instances, elements) values."""
         missing = np.isnan(self.values) & needed
@@ -70,49 +94,69 @@ class Instances:
     id_name: str | None
     readings: dict[Kind, Readings]
 
+    @property
+    def listed(self) -> Listed:
+        some = next(iter(self.readings.values()))
+        return Listed(some.table.source, len(some.values), self.ids, self.id_name)
 
-def read_instances(
-    table: Table, kind: Kind, value_names: Collection[str], unit: str = "MW"
-) -> Instances:
-    """Read a table about `kind`. In the long layout, its values are under one of `value_names`."""
-    key = key_column(table, kind)
-    labelled = {i: named for i, name in enumerate(table.header) if (named := label(name))}
+
+def read_instances(table: Table, quantity: Quantity, names: Names) -> Instances:
+    """Read a table in either layout. `names` are those of the units or branches in it."""
+    kind = quantity.kind
+    if is_results_table(table) and quantity.beside:
+        names = Names(names.kind)  # scopf writes rows, whatever the case calls them
+    key = key_column(table, kind, names if names.kind == kind else None)
     if key is None:
-        return _wide(table, kind, labelled, unit) if labelled else Instances(None, None, {})
-    names = [word(name) for name in table.header]
-    value = only_column(
-        table, [i for i, name in enumerate(names) if name.removesuffix("_mw") in value_names]
-    )
+        labelled = _labelled(table, kind, names)
+        return _wide(table, quantity, labelled, names) if labelled else Instances(None, None, {})
+    wanted = quantity.value_names
+    plain = [word(name).removesuffix("_mw").removesuffix("_mwh") for name in table.header]
+    values = [i for i, name in enumerate(plain) if name in wanted]
+    if not quantity.beside:  # one table may serve as several, with a column for each
+        values = [i for i in values if plain[i] == wanted[0]] or values
+    value = only_column(table, values)
     if value is None:
         raise table.fault(
             f"beside {quoted(table.header[key])} there must be a column of values named one of "
-            f"{listing(value_names)}; or give each {NOUNS[kind]} a column and each instance a row"
+            f"{listing(wanted)}; or give each {NOUNS[kind]} a column and each instance a row"
         )
-    return _long(table, kind, key, value, unit)
+    return _long(table, quantity, key, value, names)
+
+
+def _labelled(table: Table, kind: Kind, names: Names) -> dict[int, tuple[Kind | None, int]]:
+    """The element of each column that has one. In a table of loads, a number is never a name."""
+    found = {}
+    for column, name in enumerate(table.header):
+        try:
+            named = (None if names.kind == kind else label(name)) or names.label(name)
+        except ValueError as error:
+            raise table.fault(str(error), column=column) from error
+        if named:
+            found[column] = named
+    return found
 
 
 def _wide(
-    table: Table, kind: Kind, labelled: dict[int, tuple[Kind | None, int]], unit: str
+    table: Table, quantity: Quantity, labelled: dict[int, tuple[Kind | None, int]], names: Names
 ) -> Instances:
-    # Bare numbers are the table's own kind, unless that kind is spelt out beside them.
-    bare = "bus" if any(named == "gen" for named, _ in labelled.values()) else kind
+    # Bare numbers are the table's own kind, but beside a dispatch's gen_3 they are buses.
+    spelt = (one[0] for column in labelled if (one := label(table.header[column])))
+    bare: Kind = "bus" if "bus" in quantity.beside and "gen" in spelt else quantity.kind
     found: dict[Kind, dict[int, int]] = {}
     for column, (named, number) in labelled.items():
-        if named == "branch":
-            raise table.fault("a branch has no place in this table", column=column)
-        elements = found.setdefault(named or bare, {})
+        kind = named or bare
+        if kind not in (quantity.kind, *quantity.beside):
+            raise table.fault(f"{NOUNS[kind]} {number} has no place in this table", column=column)
+        elements = found.setdefault(kind, {})
         if number in elements:
-            raise table.fault(
-                f"{NOUNS[named or bare]} {number} is repeated: it is also column "
-                f"{elements[number] + 1}",
-                column=column,
-            )
+            cause = f"{NOUNS[kind]} {number} is repeated: it is also column {elements[number] + 1}"
+            raise table.fault(cause, column=column)
         elements[number] = column
-    ids, id_name = _ids(table, labelled)
+    ids, id_name = read_ids(table, labelled, only=None if quantity.beside else names)
     for row, given in enumerate(ids or ()):
         if isinstance(given, str) and (given == id_name or given.lower() in _SUMMARY):
             raise table.fault(f"{quoted(given)} starts a header or a summary; delete the row", row)
-    values = read_numbers(table, [i for group in found.values() for i in group.values()], unit)
+    values = quantity.read(table, [i for group in found.values() for i in group.values()])
     readings, start = {}, 0
     for named, elements in found.items():
         numbers, part = np.array(list(elements)), values[:, start : start + len(elements)]
@@ -121,12 +165,13 @@ def _wide(
     return Instances(ids, id_name, readings)
 
 
-def _long(table: Table, kind: Kind, key: int, value: int, unit: str) -> Instances:
-    given = element_numbers(table, key, kind)
-    amounts = read_numbers(table, [value], unit)
+def _long(table: Table, quantity: Quantity, key: int, value: int, names: Names) -> Instances:
+    kind = quantity.kind
+    given = element_numbers(table, key, kind, names)
+    amounts = quantity.read(table, [value])
     require_filled(table, [value], np.isnan(amounts))
     used = {key, value, key_column(table, "bus")}
-    row_ids, id_name = _ids(table, used, distinct=given)
+    row_ids, id_name = read_ids(table, used, distinct=given, sparse=not quantity.beside)
     places: dict[Any, int] = {}
     instance = np.zeros(len(table), dtype=np.int64)
     if row_ids:
@@ -145,51 +190,3 @@ def _long(table: Table, kind: Kind, key: int, value: int, unit: str) -> Instance
     values = np.where(rows >= 0, amounts[rows, 0], np.nan)
     readings = Readings(table, kind, numbers, values, [value] * len(numbers), rows)
     return Instances(list(places) or None, id_name, {kind: readings})
-
-
-def _ids(
-    table: Table, used: Collection[int | None], distinct: Ints | None = None
-) -> tuple[list[Any] | None, str | None]:
-    """Each row's id, and the name of its column. `distinct` holds a long table's elements."""
-    spare = {
-        column: word(name)
-        for column, name in enumerate(table.header)
-        if column not in used
-        and not _RESULT.fullmatch(word(name))
-        and not all(map(is_blank, table.columns[column]))
-    }
-    for column, name in spare.items():
-        if name.isascii() and _MISSPELT.fullmatch(name):
-            raise table.fault("not a name such as 12, bus_12 or gen_3", column=column)
-    index = [column for column, name in spare.items() if _INDEX.fullmatch(name)]
-    for column in index:
-        if not table.header[column] and column > min(i for i in used if i is not None):
-            raise table.fault("the column has values but no name", column=column)
-    named = [column for column in spare if column not in index]
-    chosen = [column for column in named if _ID.fullmatch(spare[column])]
-    if distinct is None or len(np.unique(distinct)) < len(distinct):
-        chosen = chosen or named[:1] or index[:1]
-    elif any(len(set(table.columns[column].tolist())) > 1 for column in chosen):
-        chosen = [column for column in chosen if spare[column] != "id"]  # it numbers the rows
-    if ignored := [quoted(table.header[column]) for column in named if column not in chosen]:
-        notify(f"{table.source}: these columns are not used: {listing(ignored)}")
-    if not chosen:
-        return None, None
-    parts = [_id_cells(table, column) for column in chosen]
-    if len(parts) == 1:
-        return parts[0], "id" if chosen[0] in index else unguarded(table.header[chosen[0]])
-    ids = [" ".join(map(str, cells)) for cells in zip(*parts, strict=True)]
-    return ids, " ".join(table.header[column] for column in chosen)
-
-
-def _id_cells(table: Table, column: int) -> list[Any]:
-    cells: list[Any] = table.columns[column].tolist()
-    for row, cell in enumerate(cells):
-        if is_blank(cell):
-            raise table.fault("the id is empty", row, column)
-    if table.assumed_code_page and (odd := next((c for c in cells if not c.isascii()), None)):
-        notify(
-            f"{table.source}: the file is not Unicode, so ids such as {quoted(odd)} are read as "
-            "Windows-1252; if they look wrong, save it as UTF-8"
-        )
-    return [unguarded(cell) for cell in cells] if table.delimiter else cells

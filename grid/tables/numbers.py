@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 
@@ -17,6 +17,7 @@ _SPACERS = " '’\u00a0\u2009\u202f"  # what groups thousands, whatever the deci
 _WITHOUT_GROUPS = str.maketrans("", "", _SPACERS)
 _TO_ASCII = str.maketrans("−０１２３４５６７８９．，－", "-0123456789.,-")
 _NOT_A_NUMBER = frozenset({"nan", "na", "n/a", "#n/a", "null", "none"})
+_INFINITIES = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NUMBER = {
     mark: re.compile(
@@ -27,8 +28,16 @@ _NUMBER = {
 }
 
 
-def read_numbers(table: Table, columns: Sequence[int], unit: str = "MW") -> Floats:
-    """(rows, columns) of finite numbers, NaN for a blank. A cell may end in `unit`, MW or %."""
+def read_numbers(
+    table: Table,
+    columns: Sequence[int],
+    unit: str = "MW",
+    words: Mapping[str, float] | None = None,
+    *,
+    infinite: bool = False,
+) -> Floats:
+    """(rows, columns) of numbers, NaN for a blank. A cell may end in `unit`, or be in `words`."""
+    words = {**(words or {}), **(_INFINITIES if infinite else {})}
     mark = _decimal_mark(table, columns, unit)
     values = np.empty((len(table), len(columns)))
     for place, column in enumerate(columns):
@@ -39,10 +48,11 @@ def read_numbers(table: Table, columns: Sequence[int], unit: str = "MW") -> Floa
             continue
         for row, cell in enumerate(cells):
             try:
-                values[row, place] = _number(cell, mark, unit)
+                known = words.get(str(cell).lower()) if words else None
+                values[row, place] = _number(cell, mark, unit) if known is None else known
             except (ValueError, OverflowError) as error:
                 raise table.fault(f"{quoted(cell)} {error}", row, column) from error
-    if (huge := np.abs(values) > _LARGEST).any():
+    if (huge := (np.abs(values) > _LARGEST) & ~(infinite & np.isinf(values))).any():
         row, place = np.argwhere(huge)[0].tolist()
         cell = table.columns[columns[place]][row]
         raise table.fault(f"{quoted(cell)} is too large to be meant", row, columns[place])
@@ -89,8 +99,10 @@ def _decimal_mark(table: Table, columns: Sequence[int], unit: str) -> str | None
 
 
 def _bare(text: str, unit: str) -> str:
-    if text[-len(unit) :].upper() == unit:
+    if unit and text[-len(unit) :].upper() == unit.upper():
         text = text[: -len(unit)].rstrip()
+    elif unit.startswith("$") and text.count("$") == 1:
+        text = text.replace("$", "").strip()
     return text if text.isascii() else text.translate(_TO_ASCII)
 
 

@@ -1,7 +1,9 @@
 """Parquet files."""
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
+from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
@@ -21,7 +23,7 @@ def read_parquet(path: Path) -> Table:
             data = file.read(use_threads=False)
         data.validate(full=True)
         header = [name.strip() for name in data.column_names]
-        columns = [_cells(column) for column in data.columns]
+        columns = [_cells(*pair) for pair in zip(data.schema, data.columns, strict=True)]
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, OverflowError, KeyError) as error:
@@ -47,7 +49,33 @@ def _require_small(path: Path, file: pq.ParquetFile) -> None:
     capacity.require_within(path, "bytes unpacked", unpacked, 2 * capacity.TABLE_BYTES)
 
 
-def _cells(column: pa.ChunkedArray) -> Cells:
+def _without_extension(field: pa.Field, column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Periods as their start, UUIDs as text, and any other extension type as it is stored."""
+    # An extension that nothing has registered yet shows only in the field's metadata.
+    notes = field.metadata or {}
+    name, detail = (
+        notes.get(b"ARROW:extension:name", b"").decode(),
+        notes.get(b"ARROW:extension:metadata"),
+    )
+    if isinstance(field.type, pa.BaseExtensionType):
+        name, stored = field.type.extension_name, field.type.storage_type
+        column = pa.chunked_array([chunk.storage for chunk in column.chunks], stored)
+    if name == "arrow.uuid":
+        return pa.chunked_array(
+            [[raw and str(UUID(bytes=raw)) for raw in column.to_pylist()]], pa.string()
+        )
+    if name == "pandas.period":
+        import pandas as pd
+
+        freq = getattr(field.type, "freq", None) or json.loads(detail or "{}")["freq"]
+        ordinals = column.fill_null(pd.NaT.value).to_numpy()
+        starts = pd.PeriodIndex.from_ordinals(ordinals, freq=freq).start_time
+        return pa.chunked_array([pa.array(starts.floor("us").as_unit("us"))])
+    return column
+
+
+def _cells(field: pa.Field, column: pa.ChunkedArray) -> Cells:
+    column = _without_extension(field, column)
     if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
         numbers: Cells = column.to_numpy()
         return numbers

@@ -5,7 +5,7 @@ from pathlib import Path
 from grid import capacity
 from grid.errors import InputError
 from grid.tables.delimited import read_delimited
-from grid.tables.table import Expected, Table
+from grid.tables.table import Expected, Named, Table
 
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook; save it as .xlsx or CSV",
@@ -13,8 +13,22 @@ _REFUSED = {
 }
 
 
-def read_table(path: Path, expected: Expected) -> Table:
-    """The table in a CSV, TSV, Parquet or xlsx file. It has at least one row."""
+def read_table(source: Path | Named, expected: Expected) -> Table:
+    """The table in memory, or in a CSV, TSV, Parquet or xlsx file. It has at least one row."""
+    if isinstance(source, Named):
+        from grid.tables.frames import read_frame
+
+        table = read_frame(source.name, source.data, expected)
+    else:
+        table = _read_file(source, expected)
+    if not any(map(expected.is_column, table.header)):
+        raise table.fault(f"no known column; expected {expected.description}")
+    if not len(table):
+        raise table.fault("the table has a header but no rows")
+    return table
+
+
+def _read_file(path: Path, expected: Expected) -> Table:
     start = _first_bytes(path)
     for mark, what in _REFUSED.items():
         if start.startswith(mark):
@@ -23,18 +37,12 @@ def read_table(path: Path, expected: Expected) -> Table:
     if start == b"PAR1" or (start and path.suffix.lower() == ".parquet"):
         from grid.tables.parquet import read_parquet
 
-        table = read_parquet(path)
-    elif start == b"PK\3\4":
+        return read_parquet(path)
+    if start == b"PK\3\4":
         from grid.tables.workbook import read_workbook
 
-        table = read_workbook(path, expected)
-    else:
-        table = read_delimited(path, expected)
-    if not any(map(expected.is_column, table.header)):
-        raise table.fault(f"no known column; expected {expected.description}")
-    if not len(table):
-        raise table.fault("the table has a header but no rows")
-    return table
+        return read_workbook(path, expected)
+    return read_delimited(path, expected)
 
 
 def _first_bytes(path: Path) -> bytes:

@@ -1,14 +1,18 @@
 """A table in memory, whatever its format, that can say where in the file each cell is."""
 
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, Union
 
 import numpy as np
 from numpy.typing import NDArray
 
 from grid.errors import InputError
 from grid.wording import quoted
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Cells = NDArray[Any]  # one column: numbers with NaN for blanks, text, or Python objects
 TEXT = np.dtypes.StringDType()
@@ -39,6 +43,21 @@ class Table:
         return InputError(f"{place}: {cause}")
 
 
+@dataclass(frozen=True, eq=False)
+class Named:
+    """A DataFrame, Series or dict, with what to call it in messages."""
+
+    name: str
+    data: Any
+
+    def __str__(self) -> str:
+        return self.name
+
+
+# A Union takes names in quotes, and pandas takes longer to import than a small case to solve.
+Source = Union[str, os.PathLike[str], Named, Mapping[Any, Any], "pd.DataFrame", "pd.Series"]
+
+
 @dataclass(frozen=True)
 class Expected:
     """What a reader is looking for, which is how a header is told from a title."""
@@ -50,3 +69,10 @@ class Expected:
 
 def is_blank(cell: object) -> bool:
     return cell is None or cell == "" or cell != cell  # NaN differs from itself
+
+
+def cell_text(cell: object) -> str:
+    """A cell as a name. A column with blanks has its whole numbers as floats."""
+    if is_blank(cell):
+        return ""
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)

@@ -15,6 +15,7 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from grid import capacity
 from grid.errors import InputError
 from grid.tables.header import SAMPLE_ROWS, filled_width, find_header, is_unit_row
+from grid.tables.names import word
 from grid.tables.table import Expected, Table
 from grid.wording import listing
 
@@ -46,7 +47,7 @@ def _choose_sheet(path: Path, book: Any, expected: Expected) -> tuple[Any, int]:
         sample = [_names(row) for _, row in islice(_rows(path, sheet), SAMPLE_ROWS)]
         if header := find_header(sample, expected):
             found.append((sheet, header[0]))
-    found = [item for item in found if item[0].title.strip().lower() == expected.sheet] or found
+    found = [item for item in found if word(item[0].title) == expected.sheet] or found
     if not found:
         raise InputError(f"{path}: no sheet has a header; expected {expected.description}")
     if len(found) > 1:

@@ -100,3 +100,20 @@ def test_what_is_not_covered_is_named(tmp_path):
     assert units.startswith("1 unit left out") and units.endswith(": generator 2 (bus 2)")
     assert bridges.endswith(": branch 4 (bus 3 to 4)")
     assert coverage_notices(define_problem(load_case(path), outages="none")) == []
+
+
+def test_groups_monitored_branches_and_interfaces_reach_the_problem(tmp_path):
+    write_case(tmp_path, branch=[branch(1, 2, status=0), *TABLES["branch"]])
+    files = {
+        "outage_file": "group,branch\nboth,2\nboth,3\nwest,4\n",
+        "monitor": "branch\n2\n",
+        "interfaces": "name,branch,max_mw\nin,3,99\nin,4,\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    problem = load_problem_from(GridSettings(case="triangle.m", **{k: k for k in files}), tmp_path)
+    assert [(group.label, group.branches) for group in problem.groups] == [("west", (2,))]
+    assert problem.interfaces.weights.tolist() == [[0, 1, 1]]
+    groups, unmonitored = coverage_notices(problem)
+    assert groups.startswith("1 group left out") and groups.endswith(": both")
+    assert unmonitored.endswith("after outages: branch 3 (bus 1 to 3)")

@@ -8,10 +8,12 @@ import pytest
 from scipy.io import savemat
 
 from grid.cases import load_case
+from grid.condition_tables import read_conditions
 from grid.errors import InputError
 from grid.loads import read_dispatch, read_loads
+from grid.outage_tables import read_outages
 from grid.problem import define_problem
-from grid.security_tables import read_gamma, read_outages
+from grid.security_tables import read_gamma, read_interfaces, read_monitored
 from grid.tables import write_table
 from solvers.settings import SolverSettings
 from solvers.solver import Solver
@@ -58,6 +60,15 @@ CASE = case_text(
     "mpc.bus(k, [PD QD]) = mpc.bus(k, 3:4) / sqrt(2^2);\nmpc.branch(end, :) = [];\n"
 )
 
+
+def conditions(key):
+    def read(path, case):
+        offers = {"time": ["2031-05-04", "2031-05-05"], "1": [5, 6]}
+        return read_conditions({key: path, "offers": offers}, define_problem(case)).take(slice(9))
+
+    return read
+
+
 TABLES = [
     (
         read_loads,
@@ -67,7 +78,18 @@ TABLES = [
     (read_dispatch, {"status": ["secure", "unknown"], "1": [90, None], "2": [60, None]}),
     (read_dispatch, {"gen": [1, 2], "bus": [1, 2], "mw": [90.5, 60]}),
     (lambda path, case: read_gamma(path, case, 0.1), {"gen": [1, 2], "gamma": [0.1, 0.2]}),
-    (read_outages, {"kind": ["gen", "branch"], "row": [1, 2]}),
+    (read_outages, {"kind": ["gen", "branch"], "row": [1, 2], "group": ["a", "a"]}),
+    (read_monitored, {"branch": [1, 2]}),
+    (
+        read_interfaces,
+        {"name": ["a", "a"], "branch": [1, 2], "weight": [1, -1], "max_mw": [9, None]},
+    ),
+    (
+        conditions("area_loads"),
+        {"Year": [2031] * 2, "Month": [5, 5], "Day": [4, 5], "1": [150, 140]},
+    ),
+    (conditions("pmin"), {"time": ["2031-05-04", "2031-05-05"], "gen_1": [9, 8], "2": [1.5, 2]}),
+    (conditions("branch_status"), {"time": ["4 May 2031"] * 2, "branch": [1, 2], "status": [1, 0]}),
 ]
 
 

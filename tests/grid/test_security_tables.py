@@ -1,27 +1,19 @@
+import numpy as np
 import pytest
 
 from grid.errors import InputError, InputWarning
-from grid.security_tables import read_gamma, read_outages
-from tests.cases import TABLES, gen, linear, read_case
-
-
-@pytest.fixture
-def read(tmp_path):
-    """Read a table for a case whose first generator is out of service."""
-    case = read_case(
-        tmp_path, gen=[gen(3, status=0), *TABLES["gen"]], gencost=[linear(5), *TABLES["gencost"]]
-    )
-
-    def read(reader, text, *more):
-        (tmp_path / "table.csv").write_text(text, encoding="utf-8")
-        return reader(tmp_path / "table.csv", case, *more)
-
-    return read
+from grid.security_tables import read_gamma, read_interfaces, read_monitored
 
 
 @pytest.mark.parametrize(
     "text",
-    ["gen,gamma\n3,0.2\n", "Droop\nΓ;Generator\n0,2;gen_3\n1;1\n", "gen_3\n20%\n", "1,3\n,0.2\n"],
+    [
+        "gen,gamma\n3,0.2\n",
+        "Droop\nΓ;Generator\n0,2;gen_3\n1;1\n",
+        "gen_3\n20%\n",
+        "1,3\n,0.2\n",
+        "Gas\n0.2\n",
+    ],
 )
 def test_gamma_keeps_the_default_for_the_rest(read, text):
     assert read(read_gamma, text, 0.05).tolist() == [0.05, 0.2]
@@ -47,36 +39,34 @@ def test_gamma_that_looks_like_a_percentage(read):
         read(read_gamma, "gen,gamma\n3,5\n", 0.05)
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "kind,row\ngenerator,3\nbranch,1\nline,2\n",
-        "Outages for May\nRow;Type;Note\n1;Branch;x\n3;GEN;\n2;branch;\n",
-        "gen,branch\n3,1\n,2\n",
-        "outage\nbranch_1\nGen 3\nbranch_2\n",
-    ],
-)
-def test_outages(read, text):
-    assert [listed.tolist() for listed in read(read_outages, text)] == [[1], [0, 1]]
+@pytest.mark.parametrize("text", ["branch\n3\nNorth\n", "Name,kV\nnorth,1\nCoal,1\n"])
+def test_monitored_branches(read, text):
+    assert read(read_monitored, text).tolist() == [True, False, True]
+
+
+HEADER = "name,branch,weight,min_mw,max_mw\n"
+
+
+def test_interfaces(read):
+    found = read(read_interfaces, HEADER + "in,2,1,,\nout,North,-0.5,-9,inf\nin,3,1,,120\n")
+    assert found.names.tolist() == ["in", "out"]
+    assert found.weights.tolist() == [[0, 1, 1], [-0.5, 0, 0]]
+    assert (found.min_mw.tolist(), found.max_mw.tolist()) == ([-np.inf, -9], [120, np.inf])
+    assert read(read_interfaces, "interface,line,max\na,2,5\n").weights.tolist() == [[0, 1, 0]]
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("outage\n3\n", "line 2, column 'outage': '3' is not a name such as"),
-        ("kind,row\nbus,3\n", "'bus' is not generator or branch"),
-        ("kind,row\ngen,\n", "line 2, column 'row': the cell is empty"),
-        ("gen\nbranch_1\n", "'branch_1' is not a generator row"),
-        ("branch\n1\n4\n", "line 3: branch 4 is not in"),
-        ("branch\n1\n1\n", "line 3: branch 1 is repeated"),
-        ("gen_2\ngen_3\n", "no header found"),
+        (HEADER + "a,4,1,0,1\n", "line 2, column 'branch': branch 4 is not in"),
+        (HEADER + "a,1,1,0,1\na,2,1,0,2\n", "line 3, column 'max_mw': .* an earlier row gives 1"),
+        (HEADER + "a,1,1,0,1\na,1,1,0,1\n", "line 3: branch 1 is repeated in 'a'"),
+        (HEADER + "a,1,1,0,1\n,2,1,,\n", "line 3, column 'name': the cell is empty"),
+        (HEADER + "a,1,,0,1\n", "line 2, column 'weight': the cell is empty"),
+        (HEADER + "a,1,1,2,1\n", "line 2: 'a' has no flow between 2 and 1 MW"),
+        ("name,branch,limit\na,1,5\n", "expected the columns name, branch"),
     ],
 )
-def test_broken_outages(read, text, message):
+def test_broken_interfaces(read, text, message):
     with pytest.raises(InputError, match=message):
-        read(read_outages, text)
-
-
-def test_an_outage_of_what_is_out_of_service_is_left_out_aloud(read):
-    with pytest.warns(InputWarning, match="left out: generator 1"):
-        assert read(read_outages, "gen\n1\n2\n")[0].tolist() == [0]
+        read(read_interfaces, text)
