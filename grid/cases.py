@@ -104,6 +104,18 @@ def load_problem_from(settings: GridSettings, root: Path = Path()) -> Problem:
     """Read the case and the tables that `settings` name. Relative paths start at `root`."""
     in_service = load_case(settings.case, root, settings.dc_lines)
     case = in_service.whole or in_service
+    problem = problem_on(case, settings, root)
+    if case is in_service:
+        return problem
+    problem = problem.select(case.units_on, case.branches_on)
+    # A spare unit's curve may have more pieces than any other, which must not change the arrays.
+    if problem.case.costs.slope.shape != in_service.costs.slope.shape:
+        return replace(problem, case=replace(problem.case, costs=in_service.costs))
+    return problem
+
+
+def problem_on(case: Grid, settings: GridSettings, root: Path = Path()) -> Problem:
+    """The problem that `settings` describe, on this very grid in place of the one they name."""
     gamma: float | Floats = settings.gamma
     if settings.gamma_file is not None:
         gamma = read_gamma(root / settings.gamma_file, case, settings.gamma)
@@ -114,7 +126,7 @@ def load_problem_from(settings: GridSettings, root: Path = Path()) -> Problem:
         monitored = read_monitored(root / settings.monitor, case)
     if settings.interfaces is not None:
         interfaces = read_interfaces(root / settings.interfaces, case)
-    problem = define_problem(
+    return define_problem(
         case,
         gamma=gamma,
         outages=(listed.units, listed.branches) if listed else settings.outages,
@@ -129,13 +141,6 @@ def load_problem_from(settings: GridSettings, root: Path = Path()) -> Problem:
         angle_limits=settings.angle_limits,
         optimise_dc_lines=settings.dc_lines == "optimise",
     )
-    if case is in_service:
-        return problem
-    problem = problem.select(case.units_on, case.branches_on)
-    # A spare unit's curve may have more pieces than any other, which must not change the arrays.
-    if problem.case.costs.slope.shape != in_service.costs.slope.shape:
-        return replace(problem, case=replace(problem.case, costs=in_service.costs))
-    return problem
 
 
 def coverage_notices(problem: Problem) -> list[str]:

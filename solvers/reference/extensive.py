@@ -1,17 +1,17 @@
-"""The extensive MILP (17)-(19): every state in full, with its own angles and flows.
+"""The extensive MILP (17)-(19), for the whole model: every state in full, with its own angles.
 
-It uses no PTDF, LODF or response code, so it can judge them all.
+It uses no PTDF, LODF, topology or response code, so it can judge them all.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from grid.arrays import Floats
-from grid.network import branch_model
+from grid.arrays import Bools, Floats, Ints
+from grid.conditions import Conditions
 from grid.problem import Problem
 from solvers.reference.formulation import (
     ReferenceBackend,
@@ -19,64 +19,194 @@ from solvers.reference.formulation import (
     generation_cost,
     generator_limits,
     minimise,
-    primary_response,
 )
+from solvers.reference.states import State
+
+_UNBOUNDED_MW = 1e7  # what an infinite limit stands for in a big-M
+
+
+@dataclass(eq=False)
+class Model:
+    """One instance's MILP as it is built: its constraints, and the terms that its breaches cost."""
+
+    problem: Problem
+    loads_mw: Floats
+    g: cp.Variable
+    constraints: list[Any] = field(default_factory=list)
+    penalties: list[Any] = field(default_factory=list)
 
 
 def solve_extensive(
     problem: Problem,
-    loads_mw: Floats,
+    loads_mw: Floats | Conditions,
     *,
     nearest_to: Floats | None = None,
     backend: ReferenceBackend = "scip",
     gap: float = 0.0,
     time_limit: float = np.inf,
 ) -> ReferenceResult:
-    """The cheapest secure dispatch, or the one nearest to `nearest_to` in L1."""
-    g = cp.Variable(problem.case.units)
-    constraints = generator_limits(problem, g)
-    states = [power_flow(problem, loads_mw, g, problem.limit_mw)]
-    for unit in problem.gen_outages:
-        g_s = cp.Variable(problem.case.units)
-        constraints += primary_response(problem, g, g_s, unit)
-        states.append(power_flow(problem, loads_mw, g_s, problem.outage_limit_mw))
-    for branch in problem.branch_outages:
-        states.append(power_flow(problem, loads_mw, g, problem.outage_limit_mw, without=branch))
+    """The cheapest allowed dispatch, or the nearest to `nearest_to` in L1, penalties included."""
+    conditions = Conditions.of(loads_mw)
+    problem = problem.under(conditions)
+    case, nominal, g = problem.case, State.nominal(problem), cp.Variable(problem.case.units)
+    model = Model(problem, conditions.loads_mw, g, generator_limits(problem, g))
+
+    dc_flow, dc_injection = dc_lines(model)
+    served = model.loads_mw + case.fixed_load_mw - dc_injection - shortfall(model, nominal)
+    flow = power_flow(model, nominal, g, served)
+    flow_limits(model, flow, *nominal_range(problem, nominal))
+    for outage in problem.outages:
+        state = nominal.after(case, outage)
+        g_s, missing = response(model, state)
+        flow = power_flow(model, state, g_s, served - missing)
+        flow_limits(model, flow, -problem.outage_limit_mw, problem.outage_limit_mw)
 
     objective = generation_cost(problem, g) if nearest_to is None else cp.norm1(g - nearest_to)
-    for state_constraints, penalty in states:
-        constraints += state_constraints
-        objective += penalty
-    return minimise(objective, constraints, g, backend, gap, time_limit)
+    result = minimise(
+        objective + sum(model.penalties), model.constraints, g, backend, gap, time_limit
+    )
+    if dc_flow is None or result.dispatch_mw is None:
+        return result
+    return replace(result, dc_flow_mw=np.asarray(dc_flow.value))
 
 
-def power_flow(
-    problem: Problem,
-    loads_mw: Floats,
-    output: cp.Expression,
-    limit_mw: Floats,
-    without: int | None = None,
-) -> tuple[list[Any], cp.Expression | float]:
-    """A f + B g = d, f = S θ and |f| <= limit in one state (1)-(3), and what its overloads cost."""
-    case = problem.case
-    susceptance, shift = branch_model(case, problem.dc_model)
-    if without is not None:
-        susceptance[without] = 0.0
-    buses = sparse.eye_array(case.buses, format="csr")
-    incidence = buses[case.from_bus] - buses[case.to_bus]
-    angle, flow = cp.Variable(case.buses), cp.Variable(case.branches)
-    constraints = [
-        buses[case.gen_bus].T @ output - incidence.T @ flow == loads_mw + case.fixed_load_mw,
-        flow == cp.multiply(susceptance, incidence @ angle - shift),
-        angle[case.reference_bus] == 0,
+def dc_lines(model: Model) -> tuple[cp.Variable | None, Any]:
+    """PMIN <= f <= PMAX, and what f adds at each bus to the schedule that the fixed loads hold."""
+    case, lines = model.problem.case, model.problem.case.dc_lines
+    if lines is None or not model.problem.optimise_dc_lines:
+        return None, 0.0
+    flow = cp.Variable(len(lines), bounds=[lines.min_mw, lines.max_mw])
+    more = flow - lines.scheduled_mw
+    received = _at(lines.to_bus, case.buses) @ cp.multiply(1 - lines.loss_rate, more)
+    return flow, received - _at(lines.from_bus, case.buses) @ more
+
+
+def shortfall(model: Model, nominal: State) -> Any:
+    """The load that each bus goes without: its share of its island's imbalance, of either sign."""
+    if model.problem.shortfall_penalty is None:
+        return 0.0
+    imbalance = cp.Variable(len(nominal.islands))
+    model.penalties.append(model.problem.shortfall_penalty * cp.norm1(imbalance))
+    return nominal.shares(model.loads_mw) @ imbalance
+
+
+def power_flow(model: Model, state: State, output: Any, served: Any) -> Any:
+    """A f + B g = d at each live bus and f = S (Δθ - shift), (1)-(3). Returns f."""
+    case = model.problem.case
+    # A slack held at 0 keeps each row in the model: cvxpy drops an empty one, even if it is false.
+    surplus = _at(case.gen_bus, case.buses) @ output - served + cp.Variable(bounds=[0, 0])
+    flow = None
+    if case.branches:
+        incidence = (_at(case.from_bus, case.buses) - _at(case.to_bus, case.buses)).T
+        pinned = np.where(state.live, np.inf, 0.0)
+        pinned[[buses.argmax() for buses in state.islands]] = 0.0
+        angle, flow = cp.Variable(case.buses, bounds=[-pinned, pinned]), cp.Variable(case.branches)
+        across = sparse.diags_array(state.susceptance) @ incidence
+        model.constraints.append(flow == across @ angle - state.susceptance * state.shift)
+        surplus = surplus - incidence.T @ flow
+    model.constraints.append((surplus if state.live.all() else surplus[state.live]) == 0)
+    return flow
+
+
+def nominal_range(problem: Problem, state: State) -> tuple[Floats, Floats]:
+    """|f| <= rateA, narrowed to the flows at ANGMIN and ANGMAX where those are enforced."""
+    low, high = -problem.limit_mw, problem.limit_mw.copy()
+    for k in np.flatnonzero(state.susceptance) if problem.angle_limits else ():
+        ends = state.susceptance[k] * (
+            np.radians(problem.case.angle_limits_deg[k]) - state.shift[k]
+        )
+        ends = ends if state.susceptance[k] > 0 else ends[::-1]
+        low[k], high[k] = max(low[k], ends[0]), min(high[k], ends[1])
+    return low, high
+
+
+def flow_limits(model: Model, flow: Any, low: Floats, high: Floats) -> None:
+    """low <= f <= high, and min <= W f <= max for interfaces: hard, or at a price for each MW."""
+    rows, interfaces = sparse.eye_array(len(low), format="csr"), model.problem.interfaces
+    if interfaces:
+        rows = sparse.vstack([rows, interfaces.weights], format="csr")
+        low, high = np.append(low, interfaces.min_mw), np.append(high, interfaces.max_mw)
+    rows, limit = sparse.vstack([rows, -rows], format="csr"), np.append(high, -low)
+    if not (limited := np.isfinite(limit)).any():
+        return
+    penalty = model.problem.overload_penalty
+    excess = cp.Variable(limited.sum(), bounds=[0, 0 if penalty is None else np.inf])
+    model.constraints.append(rows[limited] @ flow - excess <= limit[limited])
+    if penalty is not None:
+        model.penalties.append(penalty * cp.sum(excess))
+
+
+def response(model: Model, state: State) -> tuple[Any, Any]:
+    """g_s = clip(g + n r, Pmin, Pmax), with one n in [-1, 1] for each island that loses something.
+
+    Returns g_s, which is 0 for a lost unit, and the load that each bus then goes without. The
+    state's balance is what fixes n.
+    """
+    case, shares = model.problem.case, state.shares(model.loads_mw)
+    g_s, missing = model.g if state.running.all() else cp.multiply(state.running, model.g), 0.0
+    for label in range(shares.shape[1]):
+        home = state.island == label
+        lost, cut_off = home[case.gen_bus] & ~state.running, home & ~state.live
+        if not (lost.any() or cut_off.any()):
+            continue
+        others = home[case.gen_bus] & state.running & (model.problem.response_limit_mw > 0)
+        directions: dict[int, Any] = {1: 1.0}
+        if cut_off.any() or (case.pmin_mw[lost] < 0).any():
+            up = cp.Variable(boolean=True)
+            directions = {1: up, -1: 1 - up}
+        for sign, chosen in directions.items():
+            n = cp.Variable(nonneg=True)
+            model.constraints.append(n <= chosen)
+            if others.any():
+                g_s = g_s + sign * saturating(model, np.flatnonzero(others), n, sign)
+            if model.problem.shortfall_penalty is not None:
+                amount = missing_response(model, n, _most_lost_mw(model, lost, cut_off))
+                missing = missing + sign * shares[:, label] * amount
+    return g_s, missing
+
+
+def saturating(model: Model, units: Ints, n: cp.Variable, sign: int) -> Any:
+    """min(n r_i, room_i) for these units, with x_i = 0 for a saturated one, as in (11)-(16)."""
+    case, g = model.problem.case, model.g[units]
+    r, pmax = model.problem.response_limit_mw[units], case.pmax_mw[units]
+    pmin = np.maximum(case.pmin_mw[units], -_UNBOUNDED_MW)
+    room = pmax - g if sign > 0 else g - pmin
+    move, x = cp.Variable(len(units), nonneg=True), cp.Variable(len(units), boolean=True)
+    model.constraints += [
+        move <= n * r,
+        move <= room,
+        move >= n * r - cp.multiply(r, 1 - x),
+        move >= room - cp.multiply(pmax - pmin, x),
     ]
-    rated = np.flatnonzero(np.isfinite(limit_mw))
-    if not len(rated):
-        return constraints, 0.0
-    excess = cp.abs(flow[rated]) - limit_mw[rated]
-    if problem.overload_penalty is None:
-        return [*constraints, excess <= 0], 0.0
-    return constraints, problem.overload_penalty * cp.sum(cp.pos(excess))
+    return _at(units, case.units) @ move
+
+
+def missing_response(model: Model, n: cp.Variable, most_mw: float) -> cp.Variable:
+    """MW that nothing replaces, at the shortfall penalty: only once the signal is at its end."""
+    amount, exhausted = cp.Variable(nonneg=True), cp.Variable(boolean=True)
+    model.constraints += [amount <= most_mw * exhausted, n >= exhausted]
+    model.penalties.append(model.problem.shortfall_penalty * amount)
+    return amount
+
+
+def _most_lost_mw(model: Model, lost: Bools, cut_off: Bools) -> float:
+    """A bound on the power that an outage takes from an island, or leaves over."""
+    case = model.problem.case
+    size = np.maximum(np.abs(case.pmin_mw), np.abs(case.pmax_mw))
+    if not cut_off.any():
+        return min(float(size[lost].sum()), _UNBOUNDED_MW)
+    # What is cut off has its own injections, and its share of an imbalance no larger than all.
+    total = size.sum() + np.abs(model.loads_mw).sum() + np.abs(case.fixed_load_mw).sum()
+    if (lines := case.dc_lines) is not None and model.problem.optimise_dc_lines:
+        swing = np.abs([lines.min_mw, lines.max_mw] - lines.scheduled_mw).max(axis=0)
+        total += swing @ (2 + np.abs(lines.loss_rate))
+    return min(2 * float(total), _UNBOUNDED_MW)
+
+
+def _at(places: Ints, length: int) -> sparse.csr_array:
+    """(length, len(places)): puts each entry of a vector at its place."""
+    entries = np.ones(len(places)), (places, np.arange(len(places)))
+    return sparse.csr_array(entries, shape=(length, len(places)))
 
 
 @dataclass(frozen=True)
@@ -91,7 +221,8 @@ class InstanceSize:
 def instance_size(problem: Problem) -> InstanceSize:
     """Count (17)-(19) without building it. Bounds on single variables are not constraints."""
     case, lost_units = problem.case, len(problem.gen_outages)
-    states = 1 + lost_units + len(problem.branch_outages)
+    lost_units += sum(bool(group.units) for group in problem.groups)
+    states = 1 + len(problem.outages)
     binaries = lost_units * (case.units - 1)
     network = states * (case.buses + case.branches)  # angles and flows; balances and flow equations
     return InstanceSize(

@@ -12,6 +12,9 @@ from grid.problem import Problem
 
 ReferenceBackend = Literal["scip", "highs"]
 
+# A big-M times a penalty would turn the usual tolerance on binaries into whole dollars.
+_HIGHS_OPTIONS = {"threads": 1, "mip_feasibility_tolerance": 1e-8}
+
 
 @dataclass(frozen=True, eq=False)
 class ReferenceResult:
@@ -22,6 +25,7 @@ class ReferenceResult:
     objective: float | None = None
     dispatch_mw: Floats | None = None
     rounds: int = 1
+    dc_flow_mw: Floats | None = None  # where DC lines are optimised
 
 
 def generation_cost(problem: Problem, g: cp.Expression) -> cp.Expression:
@@ -82,7 +86,7 @@ def minimise(
     seconds = min(seconds, 1e9)
     solver, options = {
         "scip": (cp.SCIP, {"scip_params": {"limits/gap": gap, "limits/time": seconds}}),
-        "highs": (cp.HIGHS, {"mip_rel_gap": gap, "time_limit": seconds, "threads": 1}),
+        "highs": (cp.HIGHS, {"mip_rel_gap": gap, "time_limit": seconds, **_HIGHS_OPTIONS}),
     }[backend]
     data, chain, inverse = model.get_problem_data(solver)
     raw = chain.solve_via_data(model, data, solver_opts=options)

@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from grid.arrays import Floats
+from grid.conditions import ROUNDING_MW, Conditions
 from grid.problem import TOLERANCE_MW, Problem
 from grid.response import bisect_signals, output_changes
 from solvers.reference.formulation import (
@@ -21,7 +22,7 @@ from solvers.reference.formulation import (
 
 def textbook_ccga(
     problem: Problem,
-    loads_mw: Floats,
+    loads_mw: Floats | Conditions,
     *,
     nearest_to: Floats | None = None,
     backend: ReferenceBackend = "scip",
@@ -29,8 +30,9 @@ def textbook_ccga(
     time_limit: float = np.inf,
 ) -> ReferenceResult:
     """CCGA, or FR-CCGA where `nearest_to` is a prediction. The time limit is on solver time."""
-    if len(problem.branch_outages) or problem.overload_penalty is not None:
-        raise ValueError("the textbook CCGA has no branch outages and no soft limits")
+    conditions = Conditions.of(loads_mw)
+    problem, loads_mw = problem.under(conditions), conditions.loads_mw
+    _require_the_papers_model(problem)
     network, outages = problem.network(), problem.gen_outages
     ptdf, idle = network.unit_ptdf(), network.idle_flows(loads_mw)
     limit = problem.outage_limit_mw
@@ -66,6 +68,24 @@ def textbook_ccga(
             for s in np.flatnonzero(fresh.any(axis=1)):
                 lines = fresh[s]
                 master.append(sign * (idle[lines] + ptdf[lines] @ provisional[s]) <= limit[lines])
+
+
+def _require_the_papers_model(problem: Problem) -> None:
+    beyond = {
+        "branch outages": len(problem.branch_outages),
+        "groups": len(problem.groups),
+        "outages of units that draw power": (
+            problem.case.pmin_mw[problem.gen_outages] < -ROUNDING_MW
+        ).any(),
+        "soft limits": problem.overload_penalty is not None,
+        "shortfall": problem.shortfall_penalty is not None,
+        "islands": problem.topology.islands > 1,
+        "optimised DC lines": problem.dc_decisions,
+        "angle limits": problem.angle_limits,
+        "interfaces": bool(problem.interfaces),
+    }
+    if found := [name for name, present in beyond.items() if present]:
+        raise ValueError(f"the textbook CCGA has no {', no '.join(found)}; use solve_extensive")
 
 
 def nominal_state(
