@@ -13,6 +13,8 @@ from grid.errors import InputError
 from tasks.project.params import load_params
 from tasks.project.workspace import Workspace
 from tasks.services import servers as services
+from tasks.services.databases import telling_of_repairs
+from tasks.services.mlflow_store import database_file
 from tasks.services.servers import HOST, Server
 
 READY = "deployments-ready"
@@ -23,7 +25,8 @@ def serve_dashboards(root: Path, prefect_port: int, mlflow_port: int) -> None:
     load_params(root / "params.yaml")
     workspace = Workspace(root)
     own_mlflow = not services.tracking_uri(workspace).startswith(("http", "databricks"))
-    if not os.environ.get("PREFECT_API_URL"):
+    own_prefect = not os.environ.get("PREFECT_API_URL")
+    if own_prefect:
         prefect_port = services.free_port(prefect_port, "--prefect-port")
     if own_mlflow:
         mlflow_port = services.free_port(mlflow_port, "--mlflow-port")
@@ -39,14 +42,15 @@ def serve_dashboards(root: Path, prefect_port: int, mlflow_port: int) -> None:
             raise InputError(f"{workspace.root}: `scopf ui` is already running here") from None
         print("Starting the dashboards...", flush=True)
         servers = []
-        with workspace.lock("mlflow"):  # its server migrates the database as it starts
+        with telling_of_repairs(database_file(workspace)):
             if own_mlflow:
                 servers.append(_start_mlflow(stack, workspace, mlflow_port))
             prefect = stack.enter_context(services.prefect_server(workspace, prefect_port))
-            services.require_prefect()
+            if not own_prefect:
+                services.require_prefect()
             if own_mlflow:
                 servers[0].wait_for(f"http://{HOST}:{mlflow_port}/health")
-        servers.append(_start_deployments(stack, workspace))
+        servers.append(_start_deployments(stack, workspace, own_prefect))
         print(f"Prefect: {prefect}\nMLflow:  {services.mlflow_address(workspace)}")
         print("Run a flow from Prefect's Deployments page. Ctrl-C stops everything.", flush=True)
         while True:
@@ -57,23 +61,15 @@ def serve_dashboards(root: Path, prefect_port: int, mlflow_port: int) -> None:
 
 def _start_mlflow(stack: ExitStack, workspace: Workspace, port: int) -> Server:
     write_text(workspace.state / "mlflow-address", f"http://{HOST}:{port}")
-    command = ["mlflow", "server", "--host", HOST, "--port", str(port), "--workers", "1"]
-    command += ["--artifacts-destination", str(workspace.state / "mlflow-artifacts")]
-    env = {
-        "MLFLOW_BACKEND_STORE_URI": services.tracking_uri(workspace),
-        # Both are for language models: one starts idle processes, and the other can call out.
-        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
-        "MLFLOW_ENABLE_AI_GATEWAY": "false",
-    }
-    return stack.enter_context(services.supervised(workspace, "mlflow", command, env))
+    command = ["tasks.services.mlflow_app", str(port)]
+    return stack.enter_context(services.supervised(workspace, "mlflow", command))
 
 
-def _start_deployments(stack: ExitStack, workspace: Workspace) -> Server:
+def _start_deployments(stack: ExitStack, workspace: Workspace, own_prefect: bool) -> Server:
     ready = workspace.state / READY
     ready.unlink(missing_ok=True)
+    command = ["flows.serve"] if own_prefect else ["flows.serve", "--shared"]
     env = {"SCOPF_PROJECT": str(workspace.root), "PYTHONSAFEPATH": "1"}
-    server = stack.enter_context(services.supervised(workspace, "runs", ["flows.serve"], env))
-    while not ready.exists():
-        server.require_alive()
-        time.sleep(0.1)
+    server = stack.enter_context(services.supervised(workspace, "runs", command, env))
+    server.wait_until(ready.exists)
     return server

@@ -4,12 +4,18 @@ Each run gets a new folder under runs/, with its own copy of what it reads. So i
 DVC's outputs or another run's, and neither can change under it.
 """
 
+import functools
+import inspect
+import json
 import os
+from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
-from prefect import flow
+from prefect import Flow, flow
 from prefect.runtime import flow_run
+from pydantic import BaseModel
 
 from flows.dataset import dataset_flow
 from flows.dispatch import dispatch_flow
@@ -24,12 +30,30 @@ from solvers.settings import SolverSettings
 from tasks.dataset.settings import DatasetSettings
 from tasks.dispatching import DispatchSettings
 from tasks.evaluation.settings import EvaluateSettings
+from tasks.project.files import named_files, require_inside
 from tasks.project.params import Params, render_params
 from tasks.project.workspace import Workspace
+from tasks.services.abandoned import owning
 from tasks.services.settings import ExecutionSettings
 
 
-@flow(name="pipeline")
+def _form(function: Callable[..., None]) -> Flow[..., None]:
+    """Make a flow whose paths stay in the project, and whose run is closed if it is killed."""
+
+    @functools.wraps(function)
+    def checked(*args: Any, **fields: Any) -> None:
+        workspace = Workspace(project_root())
+        for section, values in inspect.signature(function).bind(*args, **fields).arguments.items():
+            if isinstance(values, BaseModel):
+                for key, name in named_files(values, section):
+                    require_inside(workspace.root, key, name)
+        with owning(workspace, "prefect", json.dumps({"id": {"any_": [flow_run.id]}})):
+            function(*args, **fields)
+
+    return flow(checked, name=function.__name__)
+
+
+@_form
 def pipeline(
     grid: GridSettings,
     solver: SolverSettings,
@@ -52,7 +76,7 @@ def pipeline(
         stage.fn(params, workspace)  # not as subflows, so that all results show on this run's page
 
 
-@flow(name="dataset")
+@_form
 def dataset(
     grid: GridSettings,
     solver: SolverSettings,
@@ -64,7 +88,7 @@ def dataset(
     dataset_flow.fn(params, _new_run(params))
 
 
-@flow(name="train")
+@_form
 def train(train: TrainSettings, source: str = "data") -> None:
     """Train models on an existing dataset, in a new folder under runs/.
 
@@ -75,7 +99,7 @@ def train(train: TrainSettings, source: str = "data") -> None:
     train_flow.fn(params, _new_run(params, source, "dataset"))
 
 
-@flow(name="evaluate")
+@_form
 def evaluate(
     evaluate: EvaluateSettings,
     solver: SolverSettings,
@@ -91,7 +115,7 @@ def evaluate(
     evaluate_flow.fn(params, _new_run(params, source, "dataset", "models", "model"))
 
 
-@flow(name="dispatch")
+@_form
 def dispatch(dispatch: DispatchSettings, execution: ExecutionSettings) -> None:
     """Turn loads into checked dispatches with a trained model, in a new folder under runs/."""
     dispatch_flow.fn(dispatch, execution, _new_run(Params(execution=execution)))
@@ -109,6 +133,7 @@ def _new_run(params: Params, source: str = "", *needed: str) -> Workspace:
     workspace = Workspace(project_root(), f"runs/{name}")
     folder = workspace.root / workspace.output
     for part in needed:
+        require_inside(workspace.root, "source", str(Path(source, part)))
         if not (workspace.root / source / part).is_dir():
             raise InputError(f"{source}/{part}: no such folder; run the stage that makes it first")
     for part in needed:

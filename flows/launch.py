@@ -1,15 +1,23 @@
 """Run a flow from a terminal. Prefect reads its settings on import, so it is imported late."""
 
+import json
 import os
+import sys
+import uuid
 from importlib import import_module
 from pathlib import Path
+from typing import Any
+
+import yaml
 
 from grid.cases import load_problem_from
 from grid.errors import notify
+from tasks.project.files import INPUTS, named_files
 from tasks.project.params import Params, load_params
-from tasks.project.start import INPUTS
 from tasks.project.workspace import Workspace
+from tasks.services.abandoned import close_flow_runs, owning
 from tasks.services.servers import prefect_server, require_prefect
+from tasks.services.startup import importing
 
 
 def run_stage(root: Path, stage: str) -> Workspace:
@@ -20,32 +28,54 @@ def run_stage(root: Path, stage: str) -> Workspace:
         _check_inputs(params, workspace)
     # Flows speak for themselves in the terminal; Prefect's log, with its tracebacks, is for the UI.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+
+    def load() -> None:
+        print("Loading Prefect and MLflow...", file=sys.stderr, flush=True)
+        with importing():
+            import_module(f"flows.{stage}")
+            import_module("tasks.services.tracking").open_tracking(workspace)
+
     with (
         workspace.watching_the_disk(),
         workspace.lock("outputs", f"{workspace.output}/"),
-        prefect_server(workspace, meanwhile=lambda: import_module(f"flows.{stage}")),
+        prefect_server(workspace, meanwhile=load),
     ):
         require_prefect()
+        close_flow_runs(workspace)
         try:
-            getattr(import_module(f"flows.{stage}"), f"{stage}_flow")(params, workspace)
+            _run(getattr(import_module(f"flows.{stage}"), f"{stage}_flow"), params, workspace)
         finally:
             flush_prefect()
     return workspace
 
 
+def _run(flow: Any, params: Params, workspace: Workspace) -> None:
+    """Call the flow, under a name by which its run can be found if this process is killed."""
+    from prefect import get_client
+    from prefect.flow_engine import run_flow
+
+    name = f"{flow.name}-{uuid.uuid4().hex[:8]}"
+    parameters = {"params": params, "workspace": workspace}
+    with owning(workspace, "prefect", json.dumps({"name": {"any_": [name]}})):
+        with get_client(sync_client=True) as client:
+            run = client.create_flow_run(flow, name, flow.serialize_parameters(parameters))
+        run_flow(flow, run, parameters)
+
+
 def _check_inputs(params: Params, workspace: Workspace) -> None:
     """Fail on a bad grid before any server starts, and name the files that DVC would miss."""
     load_problem_from(params.grid, workspace.root)
-    pipeline = workspace.root / "dvc.yaml"
-    listed = pipeline.read_text(encoding="utf-8", errors="replace") if pipeline.is_file() else None
-    grid = params.grid
-    for name in (grid.case, grid.gamma_file, grid.outage_file, params.dataset.history):
-        if name is None or listed is None or not (path := workspace.root / name).is_file():
-            continue
-        if not path.is_relative_to(workspace.root / INPUTS) and f"- {name}" not in listed:
+    try:
+        stages = yaml.safe_load((workspace.root / "dvc.yaml").read_bytes())["stages"]
+        watched = [os.path.normpath(workspace.root / dep) for dep in stages["dataset"]["deps"]]
+    except (OSError, yaml.YAMLError, LookupError, TypeError):
+        return  # not a pipeline of ours
+    for key, name in named_files(params):
+        path = Path(os.path.normpath(workspace.root / os.path.expanduser(name)))  # noqa: PTH111
+        if os.path.isfile(path) and not any(map(path.is_relative_to, watched)):  # noqa: PTH113
             notify(
-                f"{name}: `dvc repro` will not notice changes to this file; move it to {INPUTS}, "
-                "or add it to the dataset stage's deps in dvc.yaml"
+                f"{name} ({key}): `dvc repro` will not notice changes to this file; move it to "
+                f"{INPUTS}, or add it to the dataset stage's deps in dvc.yaml"
             )
 
 

@@ -2,35 +2,65 @@
 
 import asyncio
 import inspect
-import re
+import logging
+import sys
+import threading
+import time
 from typing import Any
-
-from prefect.runner import Runner
-from prefect.types.entrypoint import EntrypointType
+from uuid import UUID
 
 from flows.dashboards import READY
-from flows.forms import FORMS, project_root
 from tasks.project.params import load_params
 from tasks.project.workspace import Workspace
+from tasks.services.abandoned import UNDER_WAY, close_flow_runs, crash
+from tasks.services.servers import project_name
+from tasks.services.startup import importing
+
+with importing():
+    from prefect.runner import Runner
+    from prefect.types.entrypoint import EntrypointType
+
+    from flows.forms import FORMS, project_root
+    from tasks.services.tracking import close_killed_runs
+
+_SECONDS_BETWEEN_SWEEPS = 2
 
 
-async def serve() -> None:
+async def serve(shared: bool) -> None:
+    """Serve the forms, on the project's own server or on one that is `shared` with others."""
     workspace = Workspace(project_root())
+    project = project_name(workspace.root)
     sections = load_params(workspace.root / "params.yaml").model_dump(mode="json")
     runner: Any = Runner(name="scopf", query_seconds=2, limit=2, pause_on_shutdown=False)
+    deployments: list[UUID] = []
     for form in FORMS:
         asked = inspect.signature(form.fn).parameters
-        await runner.aadd_flow(
-            form,
-            # Named after the project, so that several can share a server.
-            name=re.sub(r"[^\w.-]", "-", workspace.root.name) or "scopf",
-            parameters={name: values for name, values in sections.items() if name in asked},
-            description=form.description,
-            entrypoint_type=EntrypointType.MODULE_PATH,
-        )
+        # Programs ask for `<flow>/<project>`. Our own server takes that as an alias.
+        for name in (f"{project}-{form.name}", project) if shared else (form.name,):
+            added = await runner.aadd_flow(
+                form,
+                name=name,
+                parameters={key: values for key, values in sections.items() if key in asked},
+                description=form.description,
+                entrypoint_type=EntrypointType.MODULE_PATH,
+            )
+            deployments.append(added)
+    if not shared:  # only this process runs them, so any that is under way died with the last one
+        crash({"deployment_id": {"any_": deployments}, **UNDER_WAY})
+    threading.Thread(target=_sweep, args=[workspace], daemon=True).start()
     (workspace.state / READY).touch()
     await runner.start()
 
 
+def _sweep(workspace: Workspace) -> None:
+    while True:
+        try:
+            close_flow_runs(workspace)
+            close_killed_runs(workspace)
+        except Exception as error:  # a server that is down now may be up the next time
+            logging.getLogger(__name__).warning("killed runs stay open: %s", type(error).__name__)
+        time.sleep(_SECONDS_BETWEEN_SWEEPS)
+
+
 if __name__ == "__main__":
-    asyncio.run(serve())
+    asyncio.run(serve(shared="--shared" in sys.argv))

@@ -14,7 +14,7 @@ from tasks.dataset.folder import Dataset, open_dataset
 from tasks.markdown import markdown_table
 from tasks.project.params import Params
 from tasks.project.workspace import Workspace
-from tasks.services.tracking import start_run
+from tasks.services.tracking import mark_serving, start_run
 from tasks.training import process as training
 
 _SECONDS_BETWEEN_STEPS = 30
@@ -31,16 +31,17 @@ def train_flow(params: Params, workspace: Workspace) -> None:
         with training.training_process(work) as events:
 
             @task(name="train", task_run_name="train {name}", cache_policy=NO_CACHE)
-            def train(name: str) -> str:
+            def train(name: str) -> tuple[str, str]:
                 return _follow(name, events, dataset, params, workspace, work)
 
-            urls = [train(name) for name in names]
+            url, registered = [train(name) for name in names][-1]
         workspace.publish(model_folder(work, names[-1]).parent, workspace.models)
         workspace.publish(model_folder(work, names[-1]), workspace.model)
+        mark_serving(workspace, dataset.problem, registered)
         predictors = [load_predictor(model_folder(work, name)) for name in names]
     text = markdown_table(training.summary_columns(predictors))
     say(text)
-    publish_result("train", text, urls[-1])
+    publish_result("train", text, url)
 
 
 def _follow(
@@ -50,8 +51,8 @@ def _follow(
     params: Params,
     workspace: Workspace,
     work: Path,
-) -> str:
-    """Track one model until it is trained, then register it. Returns its MLflow run's address."""
+) -> tuple[str, str]:
+    """Track one model until it is trained, then register it. Returns its run's page and its URI."""
     problem, title = dataset.problem, training.MODEL_TITLES[name]
     settings = {"train": params.train}
     with start_run(workspace, "train", f"train {title}", problem, settings, dataset) as run:
@@ -65,5 +66,5 @@ def _follow(
                 shown = time.monotonic()
         folder = model_folder(work, name)
         run.log_table("training", training.history_columns(load_predictor(folder)))
-        run.register_model(folder, f"{problem.case.name}-{name}")
-    return run.url
+        registered = run.register_model(folder, f"{problem.case.name}-{name}")
+    return run.url, registered

@@ -3,8 +3,10 @@
 import argparse
 import shlex
 import sys
+import traceback
 from collections.abc import Callable
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 STAGES = ("pipeline", "dataset", "train", "evaluate")
@@ -42,13 +44,20 @@ def _add(
     commands: Any, name: str, summary: str, handler: Callable[[argparse.Namespace], None]
 ) -> argparse.ArgumentParser:
     def run(args: argparse.Namespace) -> int:
+        from grid.errors import InputError
         from tasks.errors import StageError
+        from tasks.services.passwords import without_passwords
 
         try:
             handler(args)
-        except StageError as error:
-            print(f"scopf: error: {error}", file=sys.stderr)
-            return 3
+        except (InputError, StageError) as error:
+            print(f"scopf: error: {without_passwords(str(error))}", file=sys.stderr)
+            return 2 if isinstance(error, InputError) else 3
+        except MemoryError:
+            raise
+        except Exception:  # a client library's errors quote its server's address
+            print(without_passwords(traceback.format_exc()), end="", file=sys.stderr)
+            return 1
         return 0
 
     parser: argparse.ArgumentParser = commands.add_parser(
@@ -61,13 +70,20 @@ def _add(
 def _init(args: argparse.Namespace) -> None:
     from tasks.project.start import init_project
 
-    init_project(args.folder, args.preset, args.case)
+    init_project(
+        args.folder, args.preset, args.case, lambda text: print(fill(text, 100), flush=True)
+    )
     print(f"Started a project. Its settings are in {args.folder / 'params.yaml'}. Next:")
     print(f"  cd {shlex.quote(str(args.folder))}\n  scopf run")
 
 
 def _run(args: argparse.Namespace) -> None:
-    from flows.launch import run_stage
+    from tasks.services.startup import end_with_dvc, importing
+
+    end_with_dvc()
+    print(f"Starting the {args.stage} flow...", file=sys.stderr, flush=True)
+    with importing():
+        from flows.launch import run_stage
 
     workspace = run_stage(Path(), args.stage)
     if args.stage == "pipeline":

@@ -1,24 +1,33 @@
 """Start a project folder."""
 
+import os
 import shutil
 import subprocess
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from grid.atomic import write_text
-from grid.cases import load_case
+from grid.cases import find_case
 from grid.errors import InputError
 from solvers.settings import SolverSettings
+from tasks.project.files import INPUTS
 from tasks.project.params import Params, load_preset, render_params
 from tasks.project.workspace import writing
 
-INPUTS = "data/inputs"
 PIPELINE_TEMPLATE = Path(__file__).with_name("pipeline.yaml")
 _IGNORED = ("/.scopf/", "/runs/", "/data/dataset", "/data/model", "/data/models", "/data/reports")
+_COMMITTED = ("params.yaml", "dvc.yaml", ".gitignore", ".dvcignore", ".dvc", f"{INPUTS}/README.md")
 _INPUTS_NOTE = "Case files and tables that params.yaml names go here, where DVC sees them change.\n"
 
 
-def init_project(folder: Path, preset: str | None = None, case: str | None = None) -> None:
+def init_project(
+    folder: Path,
+    preset: str | None = None,
+    case: str | None = None,
+    say: Callable[[str], None] = lambda _: None,
+) -> None:
     """Write params.yaml and dvc.yaml into `folder`. Nothing that is already there is replaced."""
     if preset is None and case is not None:
         # Nothing is known of this grid, so no one instance may hold up the whole dataset.
@@ -29,8 +38,14 @@ def init_project(folder: Path, preset: str | None = None, case: str | None = Non
         if (folder / name).exists():
             raise InputError(f"{folder / name}: already exists; choose a folder without a project")
     if case is not None:
-        grid = params.grid.model_copy(update={"case": _adopt_case(case, folder)})
-        params = params.model_copy(update={"grid": grid})
+        from tasks.project.probing import SECONDS, fit_to_grid  # and with it the solver
+
+        source = find_case(case)
+        say(f"Looking for settings that suit {case}, for about {SECONDS:g} s at most...")
+        params, choice = fit_to_grid(_with_case(params, case))
+        say(choice)
+        if Path(os.path.expanduser(case)) == source:  # noqa: PTH111 (not a PGLib name)
+            params = _with_case(params, _adopt_case(source, folder))
     with writing(folder):
         (folder / INPUTS).mkdir(parents=True, exist_ok=True)
         if not (note := folder / INPUTS / "README.md").exists():
@@ -40,14 +55,16 @@ def init_project(folder: Path, preset: str | None = None, case: str | None = Non
     _init_dvc(folder)
     write_text(folder / "dvc.yaml", PIPELINE_TEMPLATE.read_text(encoding="utf-8"))
     write_text(folder / "params.yaml", render_params(params))
+    if not _first_commit(folder):
+        say("`dvc exp run` will work once this folder is in a Git repository with a commit.")
 
 
-def _adopt_case(case: str, folder: Path) -> str:
-    """Check that the case loads; copy it into the project if it is a file. Returns its new name."""
-    load_case(case)
-    source = Path(case)
-    if not source.is_file():
-        return case
+def _with_case(params: Params, case: str) -> Params:
+    return params.model_copy(update={"grid": params.grid.model_copy(update={"case": case})})
+
+
+def _adopt_case(source: Path, folder: Path) -> str:
+    """Copy a case file into the project. Returns its new name."""
     target = folder / INPUTS / source.name
     with writing(target):
         if not target.exists():
@@ -61,10 +78,7 @@ def _adopt_case(case: str, folder: Path) -> str:
 def _init_dvc(folder: Path) -> None:
     if (folder / ".dvc").is_dir():
         return
-
-    def run(*command: str) -> subprocess.CompletedProcess[str]:
-        return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-
+    run = partial(_run, folder)
     dvc = (sys.executable, "-P", "-m", "dvc")
     with_git = False
     if shutil.which("git"):
@@ -78,3 +92,26 @@ def _init_dvc(folder: Path) -> None:
     config = folder / ".dvc" / "config"
     quiet = "[core]\n    analytics = false\n    check_update = false\n"
     write_text(config, quiet + ("" if with_git else "    no_scm = true\n"))
+
+
+def _first_commit(folder: Path) -> bool:
+    """Commit the project if its own repository has no commit yet: DVC's experiments build on one.
+
+    Returns whether there is a commit. The user's own files, their case included, stay out of it.
+    """
+    if not shutil.which("git"):
+        return False
+    git = partial(_run, folder, "git")
+    if git("rev-parse", "--verify", "HEAD").returncode == 0:
+        return True
+    if not (folder / ".git").exists():
+        return False
+    ours = [name for name in _COMMITTED if (folder / name).exists()]
+    nobody = ["-c", "user.name=scopf", "-c", "user.email=scopf@localhost"]
+    author = nobody if git("var", "GIT_AUTHOR_IDENT").returncode else []
+    git("add", *ours)
+    return git(*author, "commit", "--message", "Start a scopf project", *ours).returncode == 0
+
+
+def _run(folder: Path, *command: str) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)

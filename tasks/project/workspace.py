@@ -3,6 +3,7 @@
 import hashlib
 import json
 import shutil
+import sqlite3
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -138,6 +139,8 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"{path}: cannot write: {error.strerror or error}") from error
+    except sqlite3.OperationalError as error:
+        raise InputError(f"{path}: cannot write: {error}") from error
 
 
 def digest(*parts: object) -> str:

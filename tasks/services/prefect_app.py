@@ -1,67 +1,47 @@
-"""Prefect's server as a project runs it: a request that finds SQLite busy is tried again.
-
-Prefect rolls such a request back and answers 503. Its Python client then sends it again, but its
-web UI does not, so a form that is submitted while anything else writes would be lost.
-"""
+"""Prefect's server as a project runs it: `python -m tasks.services.prefect_app PORT [DATABASE]`."""
 
 import asyncio
-import random
-from http import HTTPStatus
+import sys
+from pathlib import Path
 
-from prefect.server.api import server
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
-
-_ATTEMPTS = 30
-_FIRST_PAUSE_SECONDS = 0.02
-_LONGEST_PAUSE_SECONDS = 1.0
+from tasks.services import databases
+from tasks.services.middleware import listen, retry_when_busy, with_project_alias
+from tasks.services.servers import project_name
+from tasks.services.startup import importing
 
 
-def create_app() -> ASGIApp:
-    return retry_when_busy(server.create_app())
+def serve(port: int, database: Path | None) -> None:
+    """Serve the project in the current folder. `database` is its file, unless the user has one."""
+    project = project_name(Path.cwd())
+    with importing():
+        from prefect.server.api.server import create_app
+
+        if database is not None:
+            databases.prepare(database, "prefect", migrate)
+            _rename_deployments(database, project)
+        app = with_project_alias(retry_when_busy(create_app()), project)
+    listen(app, port)
 
 
-def retry_when_busy(app: ASGIApp) -> ASGIApp:
-    """Wrap an application. The client sees only the answer to the last attempt."""
+def migrate(path: Path) -> None:
+    from prefect.server.database import provide_database_interface
+    from prefect.server.database.configurations import AioSqliteConfiguration
+    from prefect.server.database.dependencies import temporary_database_config
 
-    async def retrying(scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http":
-            return await app(scope, receive, send)
-        received: list[Message] = []
-        for attempt in range(_ATTEMPTS - 1):
-            if await _answered(app, scope, _replaying(received, receive), send):
-                return
-            pause = min(_FIRST_PAUSE_SECONDS * 2**attempt, _LONGEST_PAUSE_SECONDS)
-            await asyncio.sleep(random.uniform(0, pause))  # so that rivals fall out of step
-        await app(scope, _replaying(received, receive), send)
-
-    return retrying
+    url = databases.sqlite_url(path, "sqlite+aiosqlite")
+    with temporary_database_config(AioSqliteConfiguration(connection_url=url)):
+        asyncio.run(provide_database_interface().create_db())
 
 
-async def _answered(app: ASGIApp, scope: Scope, receive: Receive, send: Send) -> bool:
-    """Pass the answer on, unless it is a 503."""
-    busy = False
-
-    async def unless_busy(message: Message) -> None:
-        nonlocal busy
-        busy = busy or message.get("status") == HTTPStatus.SERVICE_UNAVAILABLE
-        if not busy:
-            await send(message)
-
-    try:
-        await app(dict(scope), receive, unless_busy)  # a copy, because routing writes to it
-    except Exception:
-        if not busy:  # Starlette raises the cause of an error again, after it has answered
-            raise
-    return not busy
+def _rename_deployments(path: Path, project: str) -> None:
+    """Give those that bear the project's name their flow's. They keep their runs and schedules."""
+    with databases.connect(path) as database, database:
+        database.execute(
+            "UPDATE OR IGNORE deployment SET name = (SELECT name FROM flow WHERE id = flow_id) "
+            "WHERE name = ? AND entrypoint LIKE 'flows.forms.%'",
+            [project],
+        )
 
 
-def _replaying(received: list[Message], receive: Receive) -> Receive:
-    """Give the request's messages from the start, and keep any new ones for the next attempt."""
-    earlier = iter(list(received))
-
-    async def replay() -> Message:
-        if (message := next(earlier, None)) is None:
-            received.append(message := await receive())
-        return message
-
-    return replay
+if __name__ == "__main__":
+    serve(int(sys.argv[1]), Path(sys.argv[2]) if sys.argv[2:] else None)

@@ -9,8 +9,12 @@ import re
 import shutil
 import signal
 import socket
+import socketserver
+import sqlite3
 import subprocess
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -21,7 +25,10 @@ import pandas as pd
 import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
 
+from flows.forms import FORMS
 from grid.checker import Checker
 from grid.errors import InputError, InputWarning
 from tasks.dataset.folder import open_dataset
@@ -53,6 +60,30 @@ def ui(tiny_params, tmp_path_factory):
             yield SimpleNamespace(root=root, process=process, prefect=prefect, mlflow=tracking)
         finally:
             process.terminate()
+
+
+@pytest.fixture(scope="module")
+def tunnel(ui):
+    """Prefect's address through another local port, as `ssh -L` gives it."""
+
+    def relay(source, target):
+        with suppress(OSError):
+            while data := source.recv(65536):
+                target.sendall(data)
+            target.shutdown(socket.SHUT_WR)
+
+    class Forward(socketserver.BaseRequestHandler):
+        def handle(self):
+            with suppress(OSError), socket.create_connection(remote) as server:
+                threading.Thread(target=relay, args=(self.request, server), daemon=True).start()
+                relay(server, self.request)
+
+    remote = ("127.0.0.1", httpx.URL(ui.prefect).port)
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Forward) as local:
+        local.daemon_threads = True
+        threading.Thread(target=local.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{local.server_address[1]}"
+        local.shutdown()
 
 
 @pytest.fixture(scope="module")
@@ -100,11 +131,11 @@ def submit(ui, flow, **parameters):
 
 
 @pytest.fixture(scope="module")
-def pipeline(ui, page):
+def pipeline(ui, page, tunnel):
     """Run the pipeline from its form, with one field changed. Gives the run's workspace."""
-    page.goto(ui.prefect)
+    page.goto(tunnel)
     page.get_by_role("link", name="Deployments").first.click()
-    page.get_by_role("row", name="demo pipeline").get_by_role("link", name="demo").click()
+    page.get_by_role("row", name="pipeline").get_by_role("link", name="pipeline").first.click()
     page.get_by_role("button", name="Run", exact=True).click()
     page.get_by_role("menuitem", name="Custom run").click()
     expect(page.get_by_text("Half-width of uniform noise on each bus.")).to_be_visible()
@@ -141,6 +172,51 @@ def test_a_run_from_the_form_leads_to_its_tables_in_mlflow(ui, page, pipeline):
         close.click()
     screenshot(page, "mlflow.png")
     assert page.outside == []
+
+
+def test_the_printed_mlflow_address_lands_on_the_runs(ui, page, pipeline):
+    page.goto("about:blank")
+    page.goto(ui.mlflow)
+    expect(page.get_by_role("link", name="case118_ieee evaluate")).to_be_visible()
+
+
+def test_deployments_have_their_own_names_and_answer_to_the_projects(ui):
+    found = httpx.post(f"{ui.prefect}/api/deployments/filter", timeout=60).json()
+    assert sorted(deployment["name"] for deployment in found) == sorted(f.name for f in FORMS)
+    for deployment in found:
+        by_name = f"{ui.prefect}/api/deployments/name/{deployment['name']}"
+        assert httpx.get(f"{by_name}/demo", timeout=60).json()["id"] == deployment["id"]
+        assert httpx.get(f"{by_name}/other", timeout=60).status_code == 404
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({"Origin": "https://example.org"}, 403),
+        ({"Origin": "null"}, 403),
+        ({"Origin": "http://127.0.0.1:8888"}, 403),
+        ({"Host": "example.org", "Origin": "http://example.org"}, 403),
+        ({"Host": "localhost.example.org"}, 403),
+        ({"Host": "localhost:8888", "Origin": "http://localhost:8888"}, 200),
+    ],
+)
+def test_both_servers_answer_only_their_own_pages(ui, headers, status):
+    searches = (f"{ui.prefect}/api/flows/filter", f"{ui.mlflow}/api/2.0/mlflow/runs/search")
+    for url in searches:
+        assert httpx.post(url, json={}, headers=headers, timeout=60).status_code == status
+
+
+def test_a_foreign_page_gets_no_stream_of_events(ui):
+    events = f"{ui.prefect.replace('http', 'ws')}/api/events/out"
+    with connect(events, origin=ui.prefect, subprotocols=["prefect"]):
+        pass
+    with pytest.raises(InvalidStatus, match="403"):
+        connect(events, origin="https://example.org", subprotocols=["prefect"])
+
+
+def test_a_trial_does_not_become_the_model_that_serves(pipeline):
+    registered = mlflow.MlflowClient(mlflow_database(pipeline)).search_registered_models()
+    assert [(model.name, model.aliases) for model in registered] == [("case118_ieee-ccga", {})]
 
 
 def test_the_registered_model_returns_secure_dispatches(pipeline):
@@ -204,6 +280,26 @@ def test_a_run_reports_to_existing_servers(ui, tiny_params, tmp_path):
     assert final_state(ui, run.data.tags["prefect_flow_run"])["type"] == "COMPLETED"
 
 
+def test_a_killed_run_stops_showing_as_running(ui, tiny_params):
+    long = changed(tiny_params, dataset={"instances": 4000}, execution={"workers": 1})
+    (ui.root / "params.yaml").write_text(render_params(long))
+    env = os.environ | {"PREFECT_API_URL": f"{ui.prefect}/api"}
+
+    def running(kind):
+        query = {kind: {"state": {"type": {"any_": ["RUNNING"]}}}}
+        return httpx.post(f"{ui.prefect}/api/{kind}/count", json=query, timeout=60).json()
+
+    with subprocess.Popen(["scopf", "run"], cwd=ui.root, env=env) as process:
+        try:
+            wait_until(lambda: running("flow_runs") == 2 and running("task_runs") > 1, pause=0.5)
+        finally:
+            process.kill()
+    wait_until(lambda: running("flow_runs") == running("task_runs") == 0, 60, pause=0.5)
+    client = mlflow.MlflowClient(ui.mlflow)
+    experiments = [experiment.experiment_id for experiment in client.search_experiments()]
+    wait_until(lambda: client.search_runs(experiments, "attributes.status = 'KILLED'"), 60, 0.5)
+
+
 @pytest.mark.parametrize(
     "flags", [("--prefect-port", "--mlflow-port"), ("--mlflow-port", "--prefect-port")]
 )
@@ -229,3 +325,5 @@ def test_servers_listen_on_loopback_and_ctrl_c_stops_them_and_a_run_in_progress(
     ui.process.send_signal(signal.SIGINT)
     assert ui.process.wait(120) == 0
     wait_until(lambda: all_gone(started), 30)
+    with closing(sqlite3.connect(ui.root / ".scopf/mlflow.db")) as database:
+        assert database.execute("SELECT name FROM runs WHERE status = 'RUNNING'").fetchall() == []

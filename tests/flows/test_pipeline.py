@@ -7,21 +7,28 @@ import subprocess
 
 import psutil
 import pytest
+from mlflow import MlflowClient
+from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from flows.dataset import dataset_flow
+from scopf.cli import main
 from tasks.dataset.folder import open_dataset
 from tasks.project.params import render_params
 from tasks.project.workspace import Workspace
+from tasks.services import servers
+from tasks.services.servers import mlflow_database
 from tests.projects import all_gone, changed, dead_address, wait_until, without_servers
+
+SLURM = {"SLURM_JOB_NAME": "study", "SLURM_NTASKS": "4", "SLURM_PROCID": "0"}
 
 
 def run(project, *command, **options):
     return subprocess.run(command, cwd=project.root, capture_output=True, text=True, **options)
 
 
-def repro(project):
-    """The stages that `dvc repro` ran, and what they said."""
-    done = run(project, "dvc", "repro")
+def repro(project, *command):
+    """The stages that `dvc repro` ran, or another command of DVC's, and what they said."""
+    done = run(project, "dvc", *command or ["repro"], env=os.environ | SLURM)
     assert done.returncode == 0, done.stdout + done.stderr
     return re.findall(r"Running stage '(\w+)'", done.stdout), done.stderr
 
@@ -42,7 +49,8 @@ def params(tiny_params):
 
 @pytest.fixture(scope="module")
 def project(params, tmp_path_factory):
-    project = Workspace(tmp_path_factory.mktemp("project"))
+    project = Workspace(tmp_path_factory.mktemp("project") / "80%25 load?")
+    project.root.mkdir()
     run(project, "scopf", "init", ".", "--preset", "tiny", check=True)
     configure(project, params)
     return project
@@ -51,7 +59,14 @@ def project(params, tmp_path_factory):
 @pytest.fixture(scope="module")
 def killed(project):
     """Kill `dvc repro` while it labels. Gives the shards it had finished, and all it started."""
-    with subprocess.Popen(["dvc", "repro"], cwd=project.root, env=without_servers()) as dvc:
+    with (
+        dead_address() as proxy,
+        subprocess.Popen(
+            ["dvc", "repro"],
+            cwd=project.root,
+            env=without_servers() | {"http_proxy": f"http://{proxy}", "no_proxy": "elsewhere"},
+        ) as dvc,
+    ):
 
         def shards():
             assert dvc.poll() is None
@@ -60,10 +75,9 @@ def killed(project):
         wait_until(lambda: len(shards()) >= 2)
         started = psutil.Process(dvc.pid).children(recursive=True)
         finished = {path: path.stat().st_mtime_ns for path in shards()}
+        for process in [p for p in started if p.cmdline()[-2:] == ["run", "dataset"]]:
+            process.kill()
         dvc.kill()
-        for process in started:
-            if process.cmdline()[-2:] == ["run", "dataset"]:
-                process.kill()
     return finished, started
 
 
@@ -76,6 +90,23 @@ def resumed(project, killed, prefect_api):
 def test_no_server_or_worker_outlives_kill_9(killed):
     assert len(killed[1]) >= 4  # scopf, the supervisor, Prefect and a worker
     wait_until(lambda: all_gone(killed[1]), 60)
+
+
+def test_the_databases_are_in_the_project_whatever_its_path(project, killed):
+    assert list(project.root.parent.iterdir()) == [project.root]
+    assert sorted(path.name for path in project.state.rglob("*.db")) == ["mlflow.db", "prefect.db"]
+
+
+def test_a_stage_ends_when_only_dvc_is_killed(project, killed):
+    with (
+        project.lock("outputs"),  # which holds the stage up before it starts any server
+        subprocess.Popen(["dvc", "repro"], cwd=project.root, stderr=subprocess.PIPE) as dvc,
+    ):
+        assert any(b"Waiting for another run" in line for line in dvc.stderr)
+        stage = psutil.Process(dvc.pid).children(recursive=True)
+        assert not all_gone(stage)
+        dvc.kill()
+        wait_until(lambda: all_gone(stage), 60)
 
 
 def test_the_same_command_resumes_to_an_undisturbed_runs_data(
@@ -91,6 +122,13 @@ def test_the_same_command_resumes_to_an_undisturbed_runs_data(
     assert ours.fingerprint == theirs.fingerprint
 
 
+def test_the_killed_run_is_closed_by_the_next(project, resumed):
+    client = MlflowClient(mlflow_database(project))
+    experiment = client.get_experiment_by_name("scopf/case118_ieee").experiment_id
+    runs = client.search_runs([experiment], "tags.stage = 'dataset'")
+    assert [run.info.status for run in runs] == ["FINISHED", "KILLED"]
+
+
 def test_dvc_finds_the_metrics_and_the_plots(project, resumed):
     metrics = json.loads(run(project, "dvc", "metrics", "show", "--json").stdout)[""]["data"]
     assert metrics["data/dataset/metrics.json"]["data"]["instances"] == 120
@@ -99,10 +137,13 @@ def test_dvc_finds_the_metrics_and_the_plots(project, resumed):
     assert len(plots) >= 2 and all((project.root / plot).is_file() for plot in plots)
 
 
-def test_only_what_a_change_touches_runs_again(project, params, resumed):
+def test_only_what_a_change_touches_runs_again(project, resumed):
     assert repro(project)[0] == []
-    configure(project, changed(params, train={"steps": 30}, execution={"retries": 1}))
-    assert repro(project)[0] == ["train", "evaluate"]
+    changes = ("-S", "train.steps=30", "-S", "execution.retries=1")
+    assert repro(project, "exp", "run", *changes)[0] == ["train", "evaluate"]
+    client = MlflowClient(mlflow_database(project))
+    serving = client.get_model_version_by_alias("case118_ieee", "serving")
+    assert serving.source == client.get_model_version("case118_ieee-ccga", "2").source
 
 
 @pytest.mark.parametrize(
@@ -121,11 +162,16 @@ def test_a_failure_is_a_message_and_an_exit_code(prefect_api, tmp_path, text, co
 
 
 @pytest.mark.parametrize("variable", ["PREFECT_API_URL", "MLFLOW_TRACKING_URI"])
-def test_an_existing_server_that_is_down_is_named(prefect_api, tiny_params, tmp_path, variable):
-    project = Workspace(tmp_path)
-    configure(project, tiny_params)
+def test_an_existing_server_that_is_down_is_named_without_its_password(
+    prefect_api, tiny_params, tmp_path, variable, monkeypatch, capsys
+):
+    configure(Workspace(tmp_path), tiny_params)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
     with dead_address() as address:
-        env = {variable: f"http://{address}", "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0"}
-        done = run(project, "scopf", "run", "dataset", env=os.environ | env)
-    assert done.returncode == 2
-    assert address in done.stderr and "Traceback" not in done.stderr
+        monkeypatch.setenv(variable, url := f"http://ada:hunter2@{address}")
+        monkeypatch.setattr(servers, "_USERS_MLFLOW", url if "MLFLOW" in variable else None)
+        with temporary_settings({PREFECT_API_URL: os.environ["PREFECT_API_URL"]}):
+            assert main(["run", "dataset"]) == 2
+    said = capsys.readouterr().err
+    assert address in said and "Traceback" not in said and "hunter2" not in said

@@ -1,0 +1,83 @@
+"""The paths in the forms, and those in params.yaml."""
+
+import inspect
+import shutil
+
+import pytest
+from pydantic import BaseModel
+
+from flows import forms
+from flows.launch import _check_inputs
+from grid.cases import find_case
+from grid.errors import InputError, InputWarning
+from grid.settings import ConditionSettings, GridSettings, Settings
+from tasks.project.files import named_files, require_inside
+from tasks.project.params import Params
+from tasks.project.start import PIPELINE_TEMPLATE
+from tasks.project.workspace import Workspace
+from tasks.services.settings import ExecutionSettings
+
+
+@pytest.fixture
+def root(tmp_path, monkeypatch):
+    (root := tmp_path / "project").mkdir()
+    (tmp_path / "outside").mkdir()
+    (root / "link").symlink_to(tmp_path / "outside")
+    (root / "model").mkdir()
+    (root / "model" / "grid.npz").symlink_to(tmp_path / "outside" / "grid.npz")
+    monkeypatch.setenv("SCOPF_PROJECT", str(root))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    return root
+
+
+def test_every_free_text_field_counts_as_a_path():
+    class Nested(Settings):
+        grid: GridSettings = GridSettings(monitor="m", interfaces="i", rating="rateB")
+        tables: ConditionSettings = ConditionSettings(area_loads="a", pmax=("wind", "sun"))
+        execution: ExecutionSettings = ExecutionSettings(dask="local")
+
+    assert list(named_files(Nested())) == [
+        *[("grid.case", "case118_ieee"), ("grid.monitor", "m"), ("grid.interfaces", "i")],
+        *[("tables.area_loads", "a"), ("tables.pmax", "wind"), ("tables.pmax", "sun")],
+    ]
+
+
+@pytest.mark.parametrize(
+    "name", ["../outside/a.csv", "{}/../outside", "link/a.csv", "link/../a.csv", "~/a.csv", "model"]
+)
+def test_a_path_that_leaves_the_project_is_refused(root, name):
+    with pytest.raises(InputError, match=r"key: .* leads out of the project"):
+        require_inside(root, "key", name.format(root))
+
+
+def test_a_path_or_link_that_stays_in_the_project_is_not(root):
+    (root / "data").mkdir()
+    (root / "data" / "again").symlink_to(root / "data")
+    for name in ("case118_ieee", "data", str(root / "data/again/a.csv"), "../project/a.csv"):
+        require_inside(root, "key", name)
+
+
+@pytest.mark.parametrize("form", forms.FORMS, ids=lambda form: form.name)
+def test_every_form_refuses_a_way_out_before_it_writes(form, root, prefect_api):
+    ways_out = {"grid": "monitor", "dispatch": "loads"}
+    fields = {}
+    for name, field in inspect.signature(form.fn).parameters.items():
+        if issubclass(field.annotation, BaseModel):
+            fields[name] = {ways_out[name]: "link/a.csv"} if name in ways_out else {}
+        else:
+            fields[name] = "link"
+    with pytest.raises(InputError, match="leads out of the project"):
+        form(**fields)
+    assert not (root / "runs").exists()
+
+
+def test_a_file_that_dvc_would_miss_is_named(root):
+    shutil.copy(PIPELINE_TEMPLATE, root / "dvc.yaml")
+    (root / "data/inputs").mkdir(parents=True)
+    shutil.copy(find_case("case5_pjm"), root / "data/inputs/five.m")
+    (root / "past.csv").touch()
+    past = {"history": "data/inputs/../../past.csv"}
+    with pytest.warns(InputWarning, match="will not notice") as caught:
+        _check_inputs(Params(grid={"case": "data/inputs/five.m"}, dataset=past), Workspace(root))
+    (notice,) = [str(found.message) for found in caught if "dvc" in str(found.message)]
+    assert "(dataset.history)" in notice
