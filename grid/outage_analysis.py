@@ -104,7 +104,7 @@ class OutageAnalysis:
         )
         absorbed = np.zeros((0, len(flows)))  # the flows for 1 MW missing in each island
         if np.abs(missing).max() > 1e-7:
-            absorbed = self._lines(self.network.transfer(self._by_island(now.shares))).T - centre
+            absorbed = self._lines(self.network.transfer(states.by_island(now.shares))).T - centre
             reach += np.abs(missing).max() * np.abs(absorbed).max(axis=0)
         near = np.flatnonzero(~((flows - reach >= low) & (flows + reach <= high)))
         after = changes[:, moving] @ responding[:, near]
@@ -114,10 +114,6 @@ class OutageAnalysis:
             after += missing[:, None] * absorbed[:, near][states.event_island[events]]
         lines, columns, found = outside(after.T, low[near], high[near])
         yield near[lines], states.event_state[events[columns]], found
-
-    def _by_island(self, values: Floats) -> Floats:
-        states = self.states
-        return values[:, None] * (states.bus_island[:, None] == np.arange(states.islands))
 
     @cached_property
     def _ptdf(self) -> tuple[Floats, Floats, Floats, Floats] | None:

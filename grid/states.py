@@ -92,6 +92,10 @@ class States:
         places[numbers] = np.arange(len(numbers))
         return places
 
+    def by_island(self, values: Floats) -> Floats:
+        """Values (buses,) in a column for each island."""
+        return values[:, None] * (self.bus_island[:, None] == np.arange(self.islands))
+
     def shares(self, problem: Problem, loads_mw: Floats, dead: Ints | None = None) -> Floats:
         """Each bus's share of its island's imbalance, with `dead` buses cut off.
 

@@ -1,95 +1,145 @@
-"""Descent over saturation patterns: a cheap secure dispatch from a few small LPs.
+"""Descent over saturation patterns: a cheap dispatch from a few small LPs.
 
 Solve the LP of a seed's pattern, screen every outage, add the limits that break, and flip the units
-that would be cheaper on the other side of their kink. A flip keeps the point feasible, so the cost
-only falls. It is a heuristic: it can stop at a local optimum, or find nothing.
+that would be cheaper on the other side of their kink. Linearised cuts are right only nearby, so
+while there are any, steps stay in a trust region round the best point. It is a heuristic: it can
+stop at a local optimum, or find nothing.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Floats
+from solvers.cuts import BREACH_MW, Cut, Screening, limit_of, parts_of
+from solvers.descent_lp import DescentLp
 from solvers.instance import Instance
 from solvers.lp import INF
-from solvers.pattern import PatternLp
-from solvers.screening import Screening
 
 _SEED_MARGIN = 0.05  # limits that a seed loads to within this fraction are in the first LP
-_SEED_OUTAGES = 20
-_RIVALS = 2  # further states for a line, where they load it within _TIE of the worst one
+_SEED_CUTS = 100
+_RIVALS = 3  # states for a line, where they load it within _TIE of the worst one
 _TIE = 0.001
-_NEW_OUTAGES = 5
 _GAIN = 1e-5  # a smaller relative gain from a round of flips ends the descent
 _PROMISE = 5e-5  # flips that promise less are not tried; they keep about a tenth of it
+_COST_ACCURACY = 1e-7
 _STUCK_ROUNDS = 3  # of paying for overloads in a row
+_FIRST_RADIUS = 0.1  # of each decision's range
+_TRUSTED_ROUNDS = 10  # times as many are allowed where each takes only a step
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A dispatch, its objective (inf if the screen rejects it), and the cuts that hold it."""
+    """A point, its objective (inf if the screen rejects it), and the cuts that hold it."""
 
     value: float
-    dispatch: Floats
-    cuts: Ints
+    point: Floats
+    cuts: tuple[Cut, ...]
 
 
-def start_pattern(instance: Instance, seed: Floats, use_caps: bool = True) -> PatternLp:
-    """The LP of the seed's pattern, with the limits that the seed breaks or nearly breaks."""
-    model = PatternLp(instance, use_caps)
-    seed = np.clip(seed, model.pmin, model.pmax)
+def start_at(
+    instance: Instance, seed: Floats, cuts: Sequence[Cut] = (), use_caps: bool = True
+) -> tuple[DescentLp, Screening]:
+    """The LP of the seed's pattern, with these cuts and the limits that it nearly breaks."""
+    model = DescentLp(instance, use_caps)
     screening = instance.screen(seed, _SEED_MARGIN)
-    cuts = model.new_cuts(screening, _SEED_OUTAGES, -INF)
-
-    # Guarding a line in one outage alone invites the LP to shift the strain to the next worst.
-    branches = instance.problem.case.branches
-    lines, excess = screening.cuts % (2 * branches), screening.excess_mw
-    worst = np.full(2 * branches, -INF)
-    np.maximum.at(worst, lines, excess)
-    rival = excess > worst[lines] - _TIE * instance.problem.outage_limit_mw[lines // 2]
-    for _ in range(_RIVALS):
-        rival &= ~np.isin(screening.cuts, cuts)
-        rivals = Screening(screening.cuts[rival], excess[rival], screening.signals)
-        cuts = np.append(cuts, model.new_cuts(rivals, _RIVALS, -INF))
-    model.watch(cuts, seed, screening.signals)
-    return model
+    model.costs.touch(seed)
+    model.reserve.cover(screening.now)
+    chosen = {cut.key: cut for cut in (*_near_cuts(instance, screening), *cuts)}
+    model.add_cuts(list(chosen.values()), screening.now)
+    return model, screening
 
 
-def descend(model: PatternLp, found: Callable[[Candidate], None], rounds: int) -> bool:
+def _near_cuts(instance: Instance, screening: Screening) -> list[Cut]:
+    """Guarding a line in one outage alone invites the LP to shift the strain to the next worst."""
+    lines, sides, _ = parts_of(screening.cells)
+    ties = _TIE * np.abs(instance.problem.flow_limits.after_mw[sides, lines].clip(-1e6, 1e6))
+    limits, worst = limit_of(screening.cells).tolist(), screening.worst_mw
+    cuts: list[Cut] = []
+    worst_of: dict[int, float] = {}
+    for place in (-worst).argsort(kind="stable").tolist():
+        if not instance.hard_limits and screening.total_mw[place] > max(worst[place], BREACH_MW):
+            cuts.append(screening.summed_cut(place))
+        if worst[place] >= worst_of.setdefault(limits[place], worst[place]) - ties[place] and (
+            len(worst_of) <= _SEED_CUTS or worst[place] > -BREACH_MW
+        ):
+            cuts += screening.worst_cuts(place, _RIVALS, ties[place])
+    return cuts
+
+
+class TrustRegion:
+    """The best point by the LP's own merit, and how far from it linearised cuts are believed."""
+
+    def __init__(self, model: DescentLp) -> None:
+        self._model, self.merit, self._radius = model, INF, _FIRST_RADIUS
+        self.centre: tuple[Floats, Screening] | None = None
+
+    def judge(self, point: Floats, screening: Screening, predicted: float) -> bool:
+        """Move to a better point. Widen the region if the LP foresaw the gain, or narrow it."""
+        merit = self._model.merit(point, screening)
+        if self.merit < INF and self._model.approximate and predicted < self.merit:
+            share = (self.merit - merit) / (self.merit - predicted)
+            self._radius *= (
+                0.5 if share < -0.5 else 0.8 if share < 0.1 else 1.5 if share > 0.6 else 1
+            )
+        if better := merit < self.merit:
+            self.merit, self.centre = merit, (point, screening)
+        return better
+
+    def confine(self, first_cut: int) -> None:
+        """Make the LP true at the centre, from this cut on, and keep its next step near there."""
+        model, instance = self._model, self._model.instance
+        if self.centre is None or not model.approximate:
+            return
+        model.lower_to(*self.centre, first_cut)
+        low, high, own = instance.low, instance.high, slice(instance.dc.stop)
+        step, point = self._radius * np.minimum(high - low, 1e4)[own], self.centre[0][own]
+        box = np.maximum(point - step, low[own]), np.minimum(point + step, high[own])
+        model.lp.bound_columns(model.costs.columns[own], *box)
+
+
+def descend(
+    model: DescentLp, found: Callable[[Candidate], None], rounds: int, accuracy: float = _GAIN
+) -> bool:
     """Report ever cheaper dispatches. True if the last is a local optimum, within `rounds`."""
-    instance = model.instance
+    instance, pattern, region = model.instance, model.pattern, TrustRegion(model)
     best = level = INF
-    stuck = 0
-    while rounds > 0 and (solution := model.solve()):
-        dispatch = model.dispatch(solution)
-        screening = instance.screen(dispatch)
-        value = instance.value(dispatch, screening)
-        if value < best:
+    stuck, left = 0, rounds * _TRUSTED_ROUNDS
+    while left > 0 and (solution := model.solve()):
+        point = model.point(solution)
+        screening = instance.screen(point)
+        if (value := instance.value(point, screening)) < best:
             best = value
-            found(Candidate(value, dispatch, model.binding_cuts(solution)))
+            found(Candidate(value, point, model.binding_cuts(solution)))
+        moved = region.judge(point, screening, solution.value)
 
-        strays, on_kink = model.strays(dispatch, screening.signals)
-        gains = on_kink * model.flip_gains(solution)
-        flips = gains > 0
-        promise = gains.max(axis=0, initial=0.0) @ model.limit  # if each unit moved by its r
-        broken = model.new_cuts(screening, _NEW_OUTAGES)
-        stuck = stuck + 1 if model.overloaded(solution) and instance.hard_limits else 0
+        strays, on_kink = pattern.strays(screening.now)
+        gains = on_kink * pattern.flip_gains(solution)
+        promise = gains.max(axis=0, initial=0.0) @ instance.limit  # if each unit moved by its r
+        paying = instance.hard_limits and model.overloaded(solution).any()
+        reached = region.merit - solution.value <= accuracy * abs(solution.value)
+        stuck = stuck + 1 if paying and (reached or not model.approximate) else 0
         if stuck > _STUCK_ROUNDS:
             return False
-        refined = model.refine_costs(solution)
-        if stuck or strays.any() or len(broken):
-            level = INF
-        elif promise > _PROMISE * abs(solution.value) and solution.value < level:
-            level = solution.value - _GAIN * abs(solution.value)
-        elif refined:
-            continue
-        else:
-            return best < INF
-        rounds -= 1
-        flips |= strays
+        scale, flips, now = abs(solution.value), (gains > 0) | strays, screening.now
         if stuck:
             flips = model.unsaturating(solution, flips)
-        model.flip(flips)
-        model.watch(broken, dispatch, screening.signals)
+        elif reached and best < INF and not (paying or strays.any()):
+            if promise <= _PROMISE * scale or solution.value >= level:
+                if model.approximate or not model.costs.refine(solution, point, _COST_ACCURACY):
+                    return True
+                continue
+            level = solution.value - _GAIN * scale
+        model.drop_idle_cuts(solution)
+        cuts = len(model.cuts)
+        if model.approximate and not moved and region.centre:
+            flips = pattern.strays(region.centre[1].now)[0] | (flips & reached)
+        grew = pattern.flip(flips) | model.reserve.cover(now, solution)
+        grew |= model.separate(screening, solution, now)
+        grew |= model.costs.refine(solution, point, _COST_ACCURACY)
+        if not grew and not (model.approximate and moved):
+            return best < INF
+        region.confine(0 if moved else cuts)
+        left -= 1 if model.approximate else _TRUSTED_ROUNDS
     return False

@@ -1,64 +1,164 @@
-"""One problem, one load vector and one objective: what every LP of a solve is built from."""
+"""One problem, one set of conditions and one objective: what every LP of a solve is built from."""
 
-import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Bools, Floats, Ints
 from grid.costs import Costs
-from solvers.limits import LimitRows
-from solvers.lp import OutOfTime
-from solvers.screening import Screen, Screening
+from grid.operation import Operation
+from grid.problem import Problem
+from grid.ragged import Ragged
+from solvers.cuts import BREACH_MW, Screening
+from solvers.effort import Effort
+from solvers.screening import Screen
+
+_FAR_MW = 1e7  # stands in for an infinite limit
+_NOTHING_MW = 1e-8  # below what the LP solver can tell from 0
 
 
-@dataclass
-class Effort:
-    """The clock and the counters of one solve."""
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """What each event loses: coefficient × decision, at a bus. Decision -1 is the constant 1."""
 
-    time_limit: float | None = None
-    started: float = field(default_factory=time.perf_counter)
-    lp_solves: int = 0
-    nodes: int = 0
-
-    def elapsed(self) -> float:
-        return time.perf_counter() - self.started
-
-    def seconds_left(self) -> float:
-        """What remains of the time limit. Raises `OutOfTime` where nothing does."""
-        left = np.inf if self.time_limit is None else self.time_limit - self.elapsed()
-        if left <= 0:
-            raise OutOfTime
-        return left
+    of_event: Ragged  # places in the arrays below
+    event: Ints
+    bus: Ints
+    decision: Ints
+    coefficient: Floats
 
 
 class Instance:
-    """Minimise `objective` over the secure dispatches for `loads_mw`."""
+    """Minimise an objective over the secure points of `problem`, which has its conditions in it.
 
-    def __init__(self, screen: Screen, loads_mw: Floats, objective: Costs, effort: Effort) -> None:
-        self.problem = problem = screen.problem
-        self.limits = screen.limits
-        self.loads_mw, self.objective, self.effort = loads_mw, objective, effort
-        self.demand_mw = problem.demand_mw(loads_mw)
+    A point holds the decisions: each unit's output; then each DC line's flow over its schedule, if
+    they are optimised; then each island's unserved load and its surplus, if those have a price.
+    """
+
+    def __init__(
+        self,
+        screen: Screen,
+        problem: Problem,
+        loads_mw: Floats,
+        objective: Costs | None,
+        effort: Effort,
+    ) -> None:
+        self.problem, self.loads_mw, self.effort = problem, loads_mw, effort
+        self.grid, self.states, self._screen = screen.grid, screen.grid.states, screen
+        self.on_cost = objective is None
         self.hard_limits = problem.overload_penalty is None
-        self._screen = screen
-        self._idle_flows = screen.limits.network.idle_flows(loads_mw)
+        case, states = problem.case, self.states
+        self.units = case.units
+        self.dc = slice(case.units, case.units + problem.dc_decisions)
+        self.idle_mw = -loads_mw - case.fixed_load_mw  # the injections with every decision at 0
+        self.demand_mw = -np.bincount(states.bus_island, self.idle_mw, states.islands)
+        self.shares = states.shares(problem, loads_mw)
+        self.in_force: Bools = states.places(problem) >= 0
+        self.in_force[0] = True
+        self.events = np.flatnonzero(self.in_force[states.event_state])
 
-    def screen(self, dispatch: Floats, margin: float = 0.0) -> Screening:
-        return self._screen(self.loads_mw, dispatch, margin)
+        box = np.array([case.pmin_mw, case.pmax_mw])
+        if problem.dc_decisions and (lines := case.dc_lines):
+            box = np.hstack([box, np.array([lines.min_mw, lines.max_mw]) - lines.scheduled_mw])
+        box, prices = box.clip(-_FAR_MW, _FAR_MW), np.zeros(problem.dc_decisions)
+        self.balance = self.at_decisions(states.by_island(np.ones(case.buses)).T)
+        if problem.shortfall_penalty is not None:
+            ends = self.balance[:, : self.dc.stop] * box[:, None]
+            unserved = self.demand_mw - ends.min(axis=0).sum(axis=1)
+            surplus = ends.max(axis=0).sum(axis=1) - self.demand_mw
+            most = np.maximum(np.concatenate([unserved, surplus]), 0.0)
+            box = np.hstack([box, [np.zeros(len(most)), most]])
+            prices = np.append(prices, np.full(len(most), problem.shortfall_penalty))
+        self.low, self.high = box
+        self.objective = (objective or case.costs).extended(prices)
+        # A unit with no range cannot respond, whatever its gamma.
+        self.limit = np.where(case.pmax_mw > case.pmin_mw, problem.response_limit_mw, 0.0)
 
-    def rows(self, cuts: Ints) -> LimitRows:
-        return self.limits.rows(cuts, self._idle_flows, self.demand_mw)
+    def at_decisions(self, weights: Floats) -> Floats:
+        """Weights (rows, buses) on injections, as weights (rows, decisions)."""
+        problem, case = self.problem, self.problem.case
+        parts = [weights[:, case.gen_bus]]
+        if problem.dc_decisions and (lines := case.dc_lines):
+            parts.append(
+                (1 - lines.loss_rate) * weights[:, lines.to_bus] - weights[:, lines.from_bus]
+            )
+        if problem.shortfall_penalty is not None:
+            spread = weights @ self.states.by_island(self.shares)
+            parts += [spread, -spread]
+        return np.hstack(parts) if len(parts) > 1 else parts[0]
 
-    def value(self, dispatch: Floats, screening: Screening) -> float:
-        """The objective of a balanced dispatch with enough reserve; inf where it is not allowed."""
-        penalty = self.problem.overload_penalty
-        if penalty is not None:
-            return self.objective.total(dispatch) + penalty * screening.overload_mw
-        return self.objective.total(dispatch) if screening.clean else np.inf
+    @cached_property
+    def losses(self) -> Losses:
+        case, states, dead = self.problem.case, self.states, self.states.dead_buses
+        units = states.lost_units
+        parts = [
+            (units.owners, case.gen_bus[units.values], units.values, np.ones(len(units.values)))
+        ]
+        if len(buses := dead.values):
+            parts.append((dead.owners, buses, np.full(len(buses), -1), self.idle_mw[buses]))
+            if self.problem.shortfall_penalty is not None:
+                unserved, share = self.dc.stop + states.bus_island[buses], self.shares[buses]
+                parts.append((dead.owners, buses, unserved, share))
+                parts.append((dead.owners, buses, unserved + states.islands, -share))
+            if self.problem.dc_decisions and (lines := case.dc_lines):
+                for ends, gain in (
+                    (lines.from_bus, -np.ones(len(lines))),
+                    (lines.to_bus, 1 - lines.loss_rate),
+                ):
+                    at, line = np.nonzero(buses[:, None] == ends)
+                    parts.append((dead.owners[at], buses[at], self.dc.start + line, gain[line]))
+        event, bus, decision, coefficient = map(np.concatenate, zip(*parts, strict=True))
+        return Losses(Ragged.grouped(event, len(units)), event, bus, decision, coefficient)
+
+    def largest_losses(self, low: Floats, high: Floats) -> Floats:
+        """The most (2, events) that each event can call for upwards and downwards, within a box."""
+        losses = self.losses
+        ends = np.array([np.append(low, 1.0), np.append(high, 1.0)])[:, losses.decision]
+        ends *= losses.coefficient
+        count = len(losses.of_event)
+        up, down = (np.bincount(losses.event, side.max(axis=0), count) for side in (ends, -ends))
+        most = np.array([up, down]) * self.in_force[self.states.event_state]
+        return np.where(most > _NOTHING_MW, most, 0.0)
+
+    def absorbing(self, event: int) -> Floats:
+        """Each bus's share of what an event leaves missing."""
+        states, dead = self.states, self.states.dead_buses[event]
+        shares = states.shares(self.problem, self.loads_mw, dead) if len(dead) else self.shares
+        return shares * (states.bus_island == states.event_island[event])
+
+    def point(self, dispatch_mw: Floats, dc_flow_mw: Floats | None = None) -> Floats:
+        """The point within the limits that is nearest to a dispatch, balanced or not."""
+        point = np.zeros(len(self.low))
+        point[: self.units] = dispatch_mw
+        if dc_flow_mw is not None and self.problem.dc_decisions and self.problem.case.dc_lines:
+            point[self.dc] = dc_flow_mw - self.problem.case.dc_lines.scheduled_mw
+        return point.clip(self.low, self.high)
+
+    def dc_flow_mw(self, point: Floats) -> Floats | None:
+        lines = self.problem.case.dc_lines
+        return point[self.dc] + lines.scheduled_mw if self.problem.dc_decisions and lines else None
+
+    def screen(self, point: Floats, margin: float = 0.0, outages: bool = True) -> Screening:
+        decisions = point[: self.units], self.dc_flow_mw(point)
+        now = Operation(self.problem, self.states, self.grid.network, self.loads_mw, *decisions)
+        return self._screen(now, self.effort, margin, outages)
+
+    def value(self, point: Floats, screening: Screening) -> float:
+        """The objective at a point that balances; inf where it breaks a hard limit."""
+        if not screening.complete or (self.hard_limits and not screening.clean):
+            return np.inf
+        overloads = (self.problem.overload_penalty or 0.0) * float(screening.total_mw.sum())
+        return self.value_without_lines(point, screening.now) + overloads
+
+    def value_without_lines(self, point: Floats, now: Operation) -> float:
+        missing, penalty = np.abs(now.response.missing_mw), self.problem.shortfall_penalty
+        if penalty is None and missing.max(initial=0.0) > BREACH_MW:
+            return np.inf
+        return self.objective.total(point) + (penalty or 0.0) * float(missing.sum())
 
 
 def distance_from(seed_mw: Floats) -> Costs:
-    """FR-CCGA's objective, the L1 distance, written as the convex cost max(g - ġ, ġ - g)."""
-    slope = np.tile([1.0, -1.0], (len(seed_mw), 1))
+    """FR-CCGA's objective, the L1 distance, written as the convex cost max(ġ - g, g - ġ)."""
+    slope = np.tile([-1.0, 1.0], (len(seed_mw), 1))
     return Costs(np.zeros(len(seed_mw)), slope, -slope * seed_mw[:, None])

@@ -1,5 +1,7 @@
-"""A HiGHS linear program that stays alive: it grows, and re-solves from its last basis."""
+"""A HiGHS linear program that stays alive: it grows, shrinks, and re-solves from its last basis."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,9 +13,12 @@ from numpy.typing import ArrayLike
 from grid.arrays import Floats, Ints
 
 INF = np.inf
+NEGLIGIBLE = 1e-9  # HiGHS drops smaller coefficients itself
 _STATUS = highspy.HighsModelStatus
 _SETTLED = (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kObjectiveBound, _STATUS.kTimeLimit)
-_NEGLIGIBLE = 1e-9  # HiGHS drops smaller coefficients itself
+
+Terms = list[tuple[ArrayLike, ArrayLike]]
+Entries = tuple[Ints, Ints, Floats]
 
 # The models are small, well scaled in MW and re-solved often, so set-up costs more than pivoting.
 _OPTIONS: dict[str, bool | int | str] = {
@@ -34,90 +39,161 @@ class SolverError(RuntimeError):
     """A solver gave no answer that can be trusted."""
 
 
+@contextmanager
+def own_threads() -> Iterator[None]:
+    """Run HiGHS in this block, whatever else in the process runs it with other thread counts.
+
+    HiGHS keeps one pool of threads, and refuses to run a model that asks for another size.
+    """
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A solution. HiGHS copies each vector out on request, so the duals are fetched on demand."""
+    """A solution. HiGHS copies each vector out on request, so those of rows come on demand."""
 
     value: float
     x: Floats
     raw: Any = None  # HiGHS's own solution; a MILP's has none
+    places: Ints | None = None  # of each row in it
 
-    @cached_property
-    def row_duals(self) -> Floats:
-        return np.array(self.raw.row_dual, dtype=float)
+    def at(self, columns: Ints) -> Floats:
+        """Their values: 0 for -1, and for a column that was added since."""
+        return self._padded[np.minimum(columns, len(self.x))]
 
     def duals(self, rows: Ints) -> Floats:
-        """The duals of these rows, or zeros if the solution is a MILP's."""
-        return np.zeros(len(rows)) if self.raw is None else self.row_duals[rows]
+        """Their duals: 0 for -1, for a row that was added since, and in a MILP's solution."""
+        return self._of_rows(self._duals, rows) if self.raw else np.zeros(np.shape(rows))
+
+    def activities(self, rows: Ints) -> Floats:
+        return self._of_rows(self._activities, rows)
+
+    def _of_rows(self, values: Floats, rows: Ints) -> Floats:
+        assert self.places is not None
+        return values[self.places[np.minimum(rows, len(self.places) - 1)]]
+
+    @cached_property
+    def _padded(self) -> Floats:
+        return np.append(self.x, 0.0)
+
+    @cached_property
+    def _duals(self) -> Floats:
+        return np.array([*self.raw.row_dual, 0.0])
+
+    @cached_property
+    def _activities(self) -> Floats:
+        return np.array([*self.raw.row_value, 0.0])
 
 
 class LiveLp:
-    """Minimise c x subject to row and column bounds."""
+    """Minimise c x subject to row and column bounds. A row keeps its number when others go."""
 
     def __init__(self) -> None:
         self.highs: Any = highspy.Highs()  # its stubs lack some of its methods
         for option, value in _OPTIONS.items():
             self.highs.setOptionValue(option, value)
         self.columns = self.rows = 0
+        self.places = np.full(1, -1)  # of each row in HiGHS; -1 once deleted, and in the last entry
 
     def add_columns(self, count: int, cost: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Ints:
         """Add columns that no row uses yet, and return their indices."""
-        none = np.zeros(0, dtype=np.int32)
-        vectors = (_filled(count, values) for values in (cost, lower, upper))
-        _accepted(self.highs.addCols(count, *vectors, 0, none, none, np.zeros(0)))
+        if count:
+            none = np.zeros(0, dtype=np.int32)
+            vectors = (_filled(count, values) for values in (cost, lower, upper))
+            _accepted(self.highs.addCols(count, *vectors, 0, none, none, np.zeros(0)))
         self.columns += count
         return np.arange(self.columns - count, self.columns)
 
-    def add_column(self, upper: float, rows: Ints, values: Floats) -> int:
-        """Add a column in [0, upper], free of cost, to rows that exist."""
-        used = np.abs(values) > _NEGLIGIBLE
-        entries = (int(used.sum()), rows[used].astype(np.int32), values[used])
-        _accepted(self.highs.addCol(0.0, 0.0, upper, *entries))
+    def add_column(self, upper: float, rows: Ints, values: Floats, cost: float = 0.0) -> int:
+        """Add a column in [0, upper] to rows that exist."""
+        places = self.places[rows]
+        used = (np.abs(values) > NEGLIGIBLE) & (places >= 0)
+        entries = (int(used.sum()), places[used].astype(np.int32), values[used])
+        _accepted(self.highs.addCol(cost, 0.0, upper, *entries))
         self.columns += 1
         return self.columns - 1
 
-    def add_rows(
-        self, terms: list[tuple[ArrayLike, ArrayLike]], lower: ArrayLike, upper: ArrayLike
-    ) -> Ints:
-        """Add rows lower <= Σ coefficients x[columns] <= upper, and return their indices.
+    def add_rows(self, terms: Terms, lower: ArrayLike, upper: ArrayLike) -> Ints:
+        """Add rows lower <= Σ coefficients x[columns] <= upper, and return their numbers.
 
         Each term is (columns, coefficients), which broadcast to (rows,) or to (rows, width). The
         first term sets the number of rows. A row may repeat a column only with coefficient 0.
+        Column -1 stands for none.
         """
         shapes = [np.broadcast(*term).shape for term in terms]
-        count = shapes[0][0]
         widths = [shape[1] if len(shape) == 2 else 1 for shape in shapes]
-        columns = np.empty((count, sum(widths)), dtype=np.int32)
+        columns = np.empty((shapes[0][0], sum(widths)), dtype=np.int32)
         values = np.empty(columns.shape)
         start = 0
         for (index, value), shape, width in zip(terms, shapes, widths, strict=True):
             place = slice(start, start + width) if len(shape) == 2 else start
             columns[:, place], values[:, place] = index, value
             start += width
-        used = np.abs(values) > _NEGLIGIBLE
-        lengths = used.sum(axis=1)
-        starts = (np.cumsum(lengths) - lengths).astype(np.int32)
-        bounds = _filled(count, lower), _filled(count, upper)
-        entries = int(lengths.sum()), starts, columns[used], values[used]
-        _accepted(self.highs.addRows(count, *bounds, *entries))
-        self.rows += count
-        return np.arange(self.rows - count, self.rows)
+        used = (np.abs(values) > NEGLIGIBLE) & (columns >= 0)
+        return self._add(used.sum(axis=1), columns[used], values[used], lower, upper)
+
+    def add_entries(
+        self, count: int, parts: Iterable[Entries], lower: ArrayLike, upper: ArrayLike
+    ) -> Ints:
+        """Add rows from arrays of (row, column, coefficient) in any order. Repeats are summed."""
+        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+        keys, same = np.unique((rows * self.columns + columns)[columns >= 0], return_inverse=True)
+        values = np.bincount(same, values[columns >= 0], len(keys))
+        used = np.abs(values) > NEGLIGIBLE
+        rows, columns = np.divmod(keys[used], self.columns)
+        return self._add(np.bincount(rows, minlength=count), columns, values[used], lower, upper)
+
+    def add_dense(self, matrix: Floats, lower: ArrayLike, upper: ArrayLike) -> Ints:
+        """Add rows with a coefficient for each of the first columns."""
+        used = np.abs(matrix) > NEGLIGIBLE
+        return self._add(used.sum(axis=1), used.nonzero()[1], matrix[used], lower, upper)
+
+    def _add(
+        self, lengths: Ints, columns: Any, values: Floats, lower: ArrayLike, upper: ArrayLike
+    ) -> Ints:
+        count, first = len(lengths), len(self.places) - 1
+        if count:
+            starts = (lengths.cumsum() - lengths).astype(np.int32)
+            entries = len(values), starts, columns.astype(np.int32, copy=False), values
+            _accepted(
+                self.highs.addRows(count, _filled(count, lower), _filled(count, upper), *entries)
+            )
+            added = np.arange(self.rows, self.rows + count)
+            self.places = np.concatenate([self.places[:-1], added, [-1]])
+            self.rows += count
+        return np.arange(first, first + count)
+
+    def delete_rows(self, rows: Ints) -> None:
+        gone = np.sort(self.places[rows])
+        _accepted(self.highs.deleteRows(len(gone), gone.astype(np.int32)))
+        self.places = self.places - gone.searchsorted(self.places)
+        self.places[rows] = -1
+        self.rows -= len(gone)
+
+    def bound_columns(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+        bounds = _filled(len(columns), lower), _filled(len(columns), upper)
+        _accepted(self.highs.changeColsBounds(len(columns), columns.astype(np.int32), *bounds))
 
     def bound_column(self, column: int, lower: float, upper: float) -> None:
         _accepted(self.highs.changeColBounds(column, lower, upper))
 
     def bound_row(self, row: int, lower: float, upper: float) -> None:
-        _accepted(self.highs.changeRowBounds(row, lower, upper))
+        _accepted(self.highs.changeRowBounds(int(self.places[row]), lower, upper))
 
     def solve(self, seconds: float = INF, cutoff: float = INF) -> Solution | None:
         """The optimum, or None where it is proven that no solution costs less than `cutoff`."""
         highs = self.highs
         highs.setOptionValue("objective_bound", cutoff)
         highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
-        highs.run()
-        status = highs.getModelStatus()
-        if status not in _SETTLED:
-            status = self._solve_afresh()
+        with own_threads():
+            highs.run()
+            status = highs.getModelStatus()
+            if status not in _SETTLED:
+                status = self._solve_afresh()
         if status == _STATUS.kTimeLimit:
             raise OutOfTime
         if status != _STATUS.kOptimal:
@@ -126,7 +202,7 @@ class LiveLp:
         if value >= cutoff:
             return None
         raw = highs.getSolution()
-        return Solution(value, np.array(raw.col_value, dtype=float), raw)
+        return Solution(value, np.array(raw.col_value, dtype=float), raw, self.places)
 
     def _solve_afresh(self) -> highspy.HighsModelStatus:
         """Drop a basis that has gone bad numerically, and try the slower, sturdier ways."""

@@ -1,195 +1,216 @@
-"""The compact master problem of the CCGA, as a live LP and a list of either-or conditions.
+"""The compact master problem of the CCGA: a live LP whose value is a lower bound.
 
-After losing s, unit i responds by δ = min(n_s r_i, u_i), where u_i = min(r_i, Pmax_i - g_i) is its
-response at n = 1. The LP holds the convex hull of each min(), so it bounds the true cost from
-below. Each min() is also a `Pair` of rows of which one must be tight. With every pair settled the
-LP is exact, and only the pairs that matter are ever made.
+The first events to break a limit are watched, and get the hull of their response. That takes a
+column for each unit, so it has a budget. All other events enter cuts by their projection.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from grid.arrays import Bools, Floats, Ints
-from solvers.dispatch_lp import DispatchLp, Terms
+from grid.operation import Operation
+from grid.ragged import Ragged
+from grid.response import DOWN, UP
+from solvers.cut_flows import CutFlows, Responses
+from solvers.cuts import Cut
+from solvers.dispatch_lp import DispatchLp
+from solvers.hull import Hull
 from solvers.instance import Instance
-from solvers.limits import LimitRows
-from solvers.lp import INF, Solution
-from solvers.presolve import never_saturating
-from solvers.screening import Screening
+from solvers.lp import INF, Solution, Terms
+from solvers.presolve import affordable_box, highest_signals, never_saturating, room_at
+from solvers.projection import Calls, project
+from solvers.reserve import SIGNS
 
-_SLIP_MW = 1e-6
-_LEAST_PRICE = 1e-3
-
-# The hull of δ = min(n r, r - v), as rows  a δ + b n r + c v <= d r.
-_HULL = np.array(
-    [
-        [1.0, -1.0, 0.0, 0.0],  # δ <= n r
-        [1.0, 0.0, 1.0, 1.0],  # δ <= u
-        [-1.0, 1.0, -1.0, 0.0],  # δ >= n r + u - r
-        [-1.0, 0.0, 0.0, 0.0],  # δ >= 0
-    ]
-)
-_FOLLOWS, _SATURATES, _ABOVE_PLANE, _ABOVE_ZERO = range(4)
+HULL_COLUMNS = 4000
+_NEW_EVENTS = 2  # a round; the paper adds one, and more than three made the large grids slower
 
 
-@dataclass(frozen=True)
-class Side:
-    """A row that never exceeds `rhs`, nor falls short of it by more than `slack`, its big-M."""
+@dataclass(frozen=True, eq=False)
+class Projected:
+    """A cut's unwatched events, and how much each MW of v (directions, units) lowers it."""
 
-    row: int
-    rhs: float
-    slack: float
-
-
-Pair = tuple[Side, Side]
+    events: Ints
+    relief: Floats
 
 
-class Master(DispatchLp):
-    """The relaxation. Its arrays have a row for each watched outage, the set 𝕊 of Algorithm 1.
+class Master(DispatchLp[Projected]):
+    """The relaxation, for the points whose objective is at most a cutoff."""
 
-    The column of a response is δ itself for a unit that looks saturated, and n r - δ for the rest.
-    Either way it starts at 0 and mostly stays there, which saves a pivot and two rows a unit.
-    """
-
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, cutoff: float = INF) -> None:
         super().__init__(instance, instance.problem.overload_penalty)
-        units = len(self.g)
-        self.linear: Bools = np.zeros(units, dtype=bool)  # proven never to saturate
-        self._column = np.zeros((0, units), dtype=np.int64)  # -1 where δ is n r, or 0, for certain
-        self._follows: Bools = np.zeros((0, units), dtype=bool)  # δ = n r - column
-        self._in_lp: Bools = np.zeros((0, units, len(_HULL)), dtype=bool)
-        self._pairs: dict[tuple[int, int], Pair] = {}
+        self.hull = Hull(self.lp, instance, self.reserve)
+        self.pairs: list[tuple[int, int, Floats]] = []  # row, watched call and weights on its δ
+        self._chords = [False, False]
+        # Presolve is a proof only where no limit gives way, and each event is the paper's.
+        plain = (
+            instance.states.tripped[instance.events].all() and not self.reserve.most_mw[DOWN].any()
+        )
+        self._presolves = plain and instance.hard_limits and not instance.problem.shortfall_penalty
+        self._cutoff, self._highest = cutoff, None
+        self.box = affordable_box(instance, cutoff)
+        if cutoff < INF:
+            self.lp.bound_columns(self.costs.columns, *self.box)
 
-    def watch(self, cuts: Ints, dispatch: Floats, signals: Floats) -> None:
-        """Add cuts, with the response of any new outage. The point guides only its writing."""
-        if not len(cuts):
+    def narrow(self, cutoff: float) -> None:
+        """Let later rows rely on a lower cutoff."""
+        if cutoff < self._cutoff and self.problem.shortfall_penalty:
+            self._cutoff, self._highest = cutoff, None
+
+    @property
+    def highest_signals(self) -> Floats:
+        if self._highest is None:
+            box = affordable_box(self.instance, self._cutoff)
+            self._highest = highest_signals(self.instance, box)
+        return self._highest
+
+    def _prepare(self, cuts: Sequence[Cut], flows: CutFlows, now: Operation) -> None:
+        if self._presolves:
+            self.hull.never_saturate(never_saturating(self.instance, cuts))
+        events = flows.responses.event
+        self._describe(np.unique(events))
+        # Only a cut that is for one event alone says that this event matters.
+        single = events[np.bincount(flows.responses.row)[flows.responses.row] == 1]
+        new = [*dict.fromkeys(single[self.unwatched(single)].tolist())]
+        room = HULL_COLUMNS // self.instance.units - len(self.hull)
+        self.watch(np.array(new[: min(_NEW_EVENTS, max(room, 0))], dtype=np.int64), now)
+
+    def unwatched(self, events: Ints) -> Bools:
+        unwatched: Bools = ((self.hull.place < 0) & (self.reserve.most_mw > 0))[:, events].any(
+            axis=0
+        )
+        return unwatched
+
+    def _describe(self, events: Ints) -> None:
+        """The columns that a cut needs to speak of these events."""
+        reserve = self.reserve
+        directions, places = reserve.calls(events)
+        for direction in np.unique(directions).tolist():
+            reserve.add_pool(direction)
+            if not self._chords[direction]:
+                self._add_chords(direction)
+        reserve.add_amounts(events)
+        may_miss = self.highest_signals[directions, events[places]] >= 1
+        reserve.add_missing(directions[may_miss], events[places][may_miss])
+
+    def _add_chords(self, direction: int) -> None:
+        """u is concave in the output, so it lies above its chord over the unit's range."""
+        self._chords[direction] = True
+        units = np.flatnonzero(self.instance.limit)
+        low, high = (end[units] for end in self.box)
+        at_low, at_high = (
+            self.instance.limit[units] - room_at(self.instance, self.box)[:, direction, units]
+        )
+        slope = (at_high - at_low) / np.maximum(high - low, 1e-12)
+        terms: Terms = [(self.reserve.v[direction, units], 1.0), (units, -slope)]
+        self.lp.add_rows(terms, -INF, at_low - slope * low)
+
+    def watch(self, events: Ints, now: Operation) -> None:
+        """Give these events their hull. The point guides only its writing."""
+        if not len(events):
             return
-        outages = self.unwatched(cuts)
-        linear = never_saturating(self.instance, cuts) & ~self.linear & self.instance.hard_limits
-        self.linear |= linear
-        watched, units = np.nonzero((self._column >= 0) & linear)
-        if len(units):
-            self._add_hull_rows(watched, units, np.full(len(units), _FOLLOWS), tight=True)
-        if len(outages):
-            if not len(self.signal):
-                self._add_chords()
-            self._add_outages(outages, signals[outages, None] * self.limit < self.pmax - dispatch)
-        self.add_cuts(cuts)
+        self._describe(events)
+        directions, places = self.reserve.calls(events)
+        calls, limit = (directions, events[places]), self.instance.limit
+        asked = np.maximum(SIGNS[directions] * now.response.signals[calls[1]], 0.0)[:, None] * limit
+        headroom, highest = (
+            self.reserve.headroom(now.dispatch_mw)[directions],
+            self.highest_signals[calls],
+        )
+        least = np.array(
+            [self.reserve.headroom(self.box[1])[UP], self.reserve.headroom(self.box[0])[DOWN]]
+        )
+        self.hull.watch(
+            calls, highest, asked < headroom, highest[:, None] * limit <= least[directions]
+        )
 
-    def _add_chords(self) -> None:
-        """u is concave in g, so it lies above its chord from Pmin to Pmax."""
-        units = self.responders
-        span, limit = (self.pmax - self.pmin)[units], self.limit[units]
-        slope = np.minimum(limit / span, 1.0)
-        terms: Terms = [(self.v[units], 1.0), (self.g[units], -slope)]
-        self.lp.add_rows(terms, -INF, limit - slope * self.pmax[units])
+    def _add_responses(
+        self, matrix: Floats, flows: CutFlows, now: Operation, solution: Solution | None
+    ) -> list[Projected | None]:
+        responses, reserve = flows.responses, self.reserve
+        weights = responses.weights[:, self.problem.case.gen_bus]
+        directions, pairs = reserve.calls(responses.event)
+        calls = Responses(
+            responses.weights, responses.cut, responses.row[pairs], responses.event[pairs]
+        )
+        watched, cut = self.hull.place[directions, calls.event], calls.cut[calls.row]
+        signs, slack = SIGNS[directions], np.zeros(len(pairs))
 
-    def _add_outages(self, outages: Ints, follows: Bools) -> None:
-        """n_s and the responses δ, with Σ δ = g_s."""
-        first, lost = len(self.signal), self.problem.gen_outages[outages]
-        responds = self.add_signals(outages)
-        follows = responds & (follows | self.linear)
-        free = responds & ~self.linear
-        column = np.full(free.shape, -1)
-        column[free] = self.lp.add_columns(free.sum(), 0.0, 0.0, (self.limit * free)[free])
-        self._column = np.vstack([self._column, column])
-        self._follows = np.vstack([self._follows, follows])
-        in_lp = np.ones((*free.shape, len(_HULL)), dtype=bool)
-        in_lp[free] = in_lp[responds, _SATURATES] = False
-        in_lp[follows, _FOLLOWS] = in_lp[~follows, _ABOVE_ZERO] = True  # the column's own bound
-        self._in_lp = np.concatenate([self._in_lp, in_lp])
+        exact = watched >= 0
+        signed = signs[exact, None] * weights[calls.row[exact]]
+        for columns, values in self.hull.terms(watched[exact], signed):
+            rows = cut[exact] if np.ndim(columns) == 1 else cut[exact, None]
+            np.add.at(matrix, (rows, columns), values)  # column -1 has the value 0
+        self._pending = cut[exact], watched[exact], signed
 
-        watched = first + np.arange(len(outages))
-        total = self._response_terms(watched, responds.astype(float))
-        self.lp.add_rows([*total, (self.g[lost], -1.0)], 0.0, 0.0)
-        new, units = np.nonzero(free)
-        self._add_hull_rows(first + new, units, np.where(follows[free], _ABOVE_PLANE, _SATURATES))
+        notes: list[Projected | None] = [None] * len(matrix)
+        if not exact.all():
+            rest = np.flatnonzero(~exact)
+            slack[rest], relief = self._project(
+                matrix, calls.only(~exact), directions[rest], now, solution
+            )
+            np.add.at(
+                matrix,
+                (cut[rest], reserve.amount[directions[rest], calls.event[rest]]),
+                slack[rest],
+            )
+            by_cut = Ragged.grouped(cut[rest], len(matrix))
+            for place in np.flatnonzero(by_cut.sizes).tolist():
+                notes[place] = Projected(calls.event[rest[by_cut[place]]], relief[place])
+        missing = reserve.missing[directions, calls.event]
+        if (short := missing >= 0).any():
+            absorbed = signs[short] * calls.only(short).absorbed(self.instance)
+            np.add.at(matrix, (cut[short], missing[short]), absorbed - slack[short])
+        return notes
 
-    def _response_terms(self, watched: Ints, weights: Floats) -> Terms:
-        """Σ_i weights_i δ_si, for one watched outage a row."""
-        column, follows = self._column[watched], self._follows[watched]
-        return [
-            (self.signal[watched], (weights * follows) @ self.limit),
-            (column, np.where(follows, -weights, weights) * (column >= 0)),
-        ]
+    def _project(
+        self,
+        matrix: Floats,
+        calls: Responses,
+        directions: Ints,
+        now: Operation,
+        solution: Solution | None,
+    ) -> tuple[Floats, Floats]:
+        """Write the terms in v, and return each call's λ and each cut's relief."""
+        instance, reserve, states = self.instance, self.reserve, self.instance.states
+        v = instance.limit - np.minimum(reserve.headroom(now.dispatch_mw), instance.limit)
+        if solution is not None:
+            v = np.maximum(v, solution.at(reserve.v))
+        v[UP, self.hull.linear] = 0.0
+        slack, relief = np.empty(len(directions)), np.zeros((len(matrix), *v.shape))
+        amounts, signals = (
+            np.maximum(SIGNS[directions] * x[calls.event], 0.0)
+            for x in (now.lost_mw, now.response.signals)
+        )
+        highest = self.highest_signals[directions, calls.event]
+        islands = states.event_island[calls.event]
+        pools, same = np.unique(
+            (calls.row * 2 + directions) * states.islands + islands, return_inverse=True
+        )
+        by_pool = Ragged.grouped(same, len(pools))
+        for pool in range(len(pools)):
+            these = by_pool[pool]
+            row, direction, island = calls.row[these[0]], directions[these[0]], islands[these[0]]
+            weights = SIGNS[direction] * calls.weights[row, self.problem.case.gen_bus]
+            point = Calls(
+                amounts[these],
+                signals[these],
+                highest[these],
+                states.lost_units.take(calls.event[these]),
+            )
+            limit = instance.limit * (states.unit_island == island)
+            slack[these], on_v, constant = project(weights, limit, v[direction], point)
+            relief[calls.cut[row], direction] -= on_v
+            matrix[calls.cut[row], -1] += constant
+        relief[:, UP, self.hull.linear] = 0.0  # their δ is n r, whatever their v
+        matrix[:, reserve.v[reserve.v >= 0]] -= relief[:, reserve.v >= 0]
+        return slack, relief
 
-    def _add_hull_rows(self, watched: Ints, units: Ints, kinds: Ints, tight: bool = False) -> Ints:
-        a, b, c, d = _HULL[kinds].T
-        column, follows = self._column[watched, units], self._follows[watched, units]
-        limit = self.limit[units]
-        terms: Terms = [
-            (column, np.where(follows, -a, a) * (column >= 0)),
-            (self.signal[watched], (b + a * follows) * limit),
-            (self.v[units], c),
-        ]
-        self._in_lp[watched, units, kinds] = True
-        return self.lp.add_rows(terms, d * limit if tight else -INF, d * limit)
-
-    def _outage_rows(self, rows: LimitRows) -> tuple[Terms, Floats]:
-        responses = self._response_terms(self.place[rows.outage], rows.weights)
-        return [(self.g, rows.weights), *responses], rows.room
-
-    def _responses(self, x: Floats) -> tuple[Floats, Floats]:
-        """n r and δ at a point: (watched, units) each."""
-        asked = x[self.signal, None] * self.limit
-        column = np.where(self._column >= 0, x[self._column], 0.0)
-        return asked, np.where(self._follows, asked - column, column)
-
-    def hold_hull(self, solution: Solution) -> bool:
-        """Add the hull rows that this solution breaks; say whether there were any."""
-        if not len(self.signal):
-            return False
-        asked, given = self._responses(solution.x)
-        terms = np.broadcast_arrays(given, asked, solution.x[self.v], -self.limit)
-        broken = (np.stack(terms, axis=-1) @ _HULL.T > _SLIP_MW) & ~self._in_lp
-        if broken.any():
-            # A unit that slips out of one row tries the others next, so it gets them all.
-            watched, units, kinds = np.nonzero(broken.any(axis=(0, 2))[:, None] & ~self._in_lp)
-            self._add_hull_rows(watched, units, kinds)
-        return bool(broken.any())
-
-    def unsettled(self, solution: Solution, screening: Screening, most: int) -> list[Pair]:
-        """Pairs that let this solution under-respond, those that hide most overload first."""
-        if not len(self.signal):
-            return []
-        x = solution.x
-        headroom = self.pmax - x[self.g]
-        asked, given = self._responses(x)
-        slips = np.minimum(asked, headroom) - given
-        slips[(self._column < 0) | (slips <= _SLIP_MW)] = 0.0
-
-        # Settling a slip moves MW from the units that covered for it back to the one that slipped.
-        broken = screening.cuts[screening.excess_mw > 0]
-        cuts = np.flatnonzero(np.isin(self.cuts, broken) & (self.cut_outage >= 0))
-        weights = self.cut_weights[cuts]
-        weights = weights - (weights @ self.limit / max(self.limit.sum(), 1e-9))[:, None]
-        prices = _LEAST_PRICE - solution.duals(self.cut_rows[cuts])
-        worth = np.zeros_like(slips)
-        np.add.at(worth, self.place[self.cut_outage[cuts]], prices[:, None] * weights)
-        worth = slips * (np.maximum(worth, 0.0) + 1e-9)
-
-        scores, pairs = worth.sum(axis=0), []
-        for unit in np.argsort(-scores)[: min(np.count_nonzero(scores), most)].tolist():
-            # One choice about u settles the unit in all outages at once, so it comes first.
-            u_slips = x[self.v[unit]] > max(self.limit[unit] - headroom[unit], 0.0) + _SLIP_MW
-            pairs.append(self._pair(-1 if u_slips else int(worth[:, unit].argmax()), unit))
-        return pairs
-
-    def _pair(self, watched: int, unit: int) -> Pair:
-        """δ = n r or δ = u in a watched outage; for -1, u = r or u = Pmax - g."""
-        if (watched, unit) not in self._pairs:
-            limit, pmax = float(self.limit[unit]), float(self.pmax[unit])
-            if watched < 0:
-                full = int(self.lp.add_rows([(self.v[[unit]], -1.0)], -INF, 0.0)[0])
-                span = max(pmax - self.pmin[unit] - limit, 0.0)
-                pair = (
-                    Side(full, 0.0, limit),
-                    Side(int(self.headroom_rows[unit]), pmax - limit, span),
-                )
-            else:
-                kinds = np.array([_FOLLOWS, _SATURATES])
-                rows = self._add_hull_rows(np.full(2, watched), np.full(2, unit), kinds).tolist()
-                pair = Side(rows[0], 0.0, limit), Side(rows[1], limit, limit)
-            self._pairs[watched, unit] = pair
-        return self._pairs[watched, unit]
+    def _added(self, rows: Ints, flows: CutFlows) -> None:
+        if len(flows.responses.event):
+            cuts, watched, weights = self._pending
+            self.pairs += [
+                entry for entry in zip(rows[cuts].tolist(), watched.tolist(), weights, strict=True)
+                if entry[0] >= 0
+            ]  # fmt: skip

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from grid.arrays import Floats
-from solvers.lp import INF, LiveLp, Solution, SolverError
-from solvers.master import Pair
+from solvers.branching import Pair
+from solvers.lp import INF, LiveLp, Solution, SolverError, own_threads
 from solvers.search import Search
 
 
@@ -65,7 +65,9 @@ def _export(lp: LiveLp, pairs: list[Pair], cutoff: float) -> Milp:
     lower, upper = [model.row_lower_, [-INF]], [model.row_upper_, [cutoff - model.offset_]]
     for second, sides in enumerate(zip(*pairs, strict=True)):
         rows, rhs, slack = np.array([(side.row, side.rhs, side.slack) for side in sides]).T
-        blocks.append([matrix[rows.astype(int)], sparse.diags_array(-slack if second else slack)])
+        blocks.append(
+            [matrix[lp.places[rows.astype(int)]], sparse.diags_array(-slack if second else slack)]
+        )
         lower.append(rhs - second * slack)
         upper.append(np.full(count, INF))
     return Milp(
@@ -136,7 +138,8 @@ def _highs(milp: Milp, gap: float, seconds: float, nodes: int) -> MilpAnswer:
     )
     for column in range(columns - milp.binaries, columns):
         model.changeColIntegrality(column, highspy.HighsVarType.kInteger)
-    model.run()
+    with own_threads():
+        model.run()
     status, info, known = model.getModelStatus(), model.getInfo(), highspy.HighsModelStatus
     if status not in (known.kOptimal, known.kInfeasible, known.kTimeLimit, known.kSolutionLimit):
         raise SolverError(f"HiGHS ended with '{model.modelStatusToString(status)}'")

@@ -1,161 +1,176 @@
-"""The LP of one saturation pattern.
+"""The response to the descent's watched events, on one saturation pattern.
 
-Fix which units saturate in each watched outage, and the response rule is linear in g and n_s. The
-LP that remains is exact on that pattern.
+Fix which units saturate in an event, and the response rule is linear in the outputs and the signal.
+An LP on that pattern is exact.
 """
 
 import numpy as np
 
 from grid.arrays import Bools, Floats, Ints
-from solvers.dispatch_lp import DispatchLp, Terms
+from grid.operation import Operation
 from solvers.instance import Instance
-from solvers.limits import LimitRows
-from solvers.lp import INF, Solution
-from solvers.presolve import never_saturating
-from solvers.screening import BREACH_MW
+from solvers.lp import INF, LiveLp, Solution, Terms
+from solvers.reserve import SIGNS, Reserve
 
 _ON_KINK_MW = 1e-5
-_PRICE = 1e-6
+PRICE = 1e-6
 
 
-class PatternLp(DispatchLp):
-    """The LP of one saturation pattern. Its arrays have a row for each watched outage.
+class Pattern:
+    """Its arrays have a row for each watched event, which keeps the direction that it first had.
 
-    Rows are written for the pattern that an outage had when first watched. A unit's first flip
+    Rows are written for the pattern that an event had when first watched. A unit's first flip
     gives it a column for its distance past the kink, and from then on a flip only changes bounds.
     """
 
-    def __init__(self, instance: Instance, use_caps: bool) -> None:
-        self._use_caps = use_caps  # a proof under hard limits, and a good guess under soft ones
-        penalty = instance.problem.overload_penalty
-        steepest = np.abs(instance.objective.slope).max() + instance.objective.quadratic.max() * 1e3
-        super().__init__(instance, 1e3 * max(steepest, 1.0) if penalty is None else penalty)
-        units = len(self.g)
-        self.capped: Bools = np.zeros(units, dtype=bool)
-        self.response_rows = np.zeros(0, dtype=np.int64)
-        self.responds: Bools = np.zeros((0, units), dtype=bool)
-        self.written: Bools = np.zeros((0, units), dtype=bool)  # saturated, as first written
-        self.flipped: Bools = np.zeros((0, units), dtype=bool)
-        self._row = np.zeros((0, units), dtype=np.int64)
-        self._past = np.zeros((0, units), dtype=np.int64)
-        self._flips: list[tuple[int, int]] = []
+    def __init__(self, lp: LiveLp, instance: Instance, reserve: Reserve) -> None:
+        self._lp, self._instance, self._reserve = lp, instance, reserve
+        self._limit, units = instance.limit, instance.units
+        self.place = np.full(reserve.most_mw.shape[1], -1)  # of each event among the watched
+        self.direction, self.event, self.signal, self.response_rows = np.zeros((4, 0), np.int64)
+        self.capped: Bools = np.zeros(units, dtype=bool)  # kept from saturating
+        self.responds, self.written, self.flipped = np.zeros((3, 0, units), dtype=bool)
+        self._row, self._past = np.zeros((2, 0, units), dtype=np.int64)
+        # Each appearance of a watched event in a cut: the cut's row, and its weights on δ.
+        self.use_row, self.use_watched = np.zeros((2, 0), dtype=np.int64)
+        self.use_weights = np.zeros((0, units))
 
-    def watch(self, cuts: Ints, dispatch: Floats, signals: Floats) -> None:
-        """Add cuts, reading the pattern of any new outage off this dispatch."""
-        if not len(cuts):
-            return
-        outages = self.unwatched(cuts)
-        if self._use_caps:
-            self.capped |= never_saturating(self.instance, cuts)
-        self.flip(np.zeros_like(self.flipped))
-        if len(outages):
-            saturated = signals[outages, None] * self.limit >= self.pmax - dispatch
-            self._add_outages(outages, saturated & ~self.capped, signals[outages])
-        self.add_cuts(cuts)
+    def __len__(self) -> int:
+        return len(self.signal)
 
-    def _add_outages(self, outages: Ints, saturated: Bools, signals: Floats) -> None:
-        """Σ response = g_s, where a response is Pmax_i - g_i if saturated and n_s r_i if not."""
-        count, lost = len(outages), self.problem.gen_outages[outages]
-        first = len(self.signal)
-        responds = self.add_signals(outages)
-        saturated &= responds
-        signal = self.signal[first:]
-        on_dispatch = -saturated.astype(float)
-        on_dispatch[np.arange(count), lost] = -1.0
-        full = -np.where(saturated, self.pmax, 0.0).sum(axis=1)
-        terms: Terms = [(self.g, on_dispatch), (signal, (responds & ~saturated) @ self.limit)]
-        self.response_rows = np.append(self.response_rows, self.lp.add_rows(terms, full, full))
+    @property
+    def saturated(self) -> Bools:
+        return self.written ^ self.flipped
 
+    def watch(self, events: Ints, now: Operation) -> None:
+        """Σ δ + missing = amount, where δ is the headroom if saturated, and n r if not."""
+        reserve, states, first = self._reserve, self._instance.states, len(self)
+        directions = np.where(
+            reserve.most_mw[:, events].all(axis=0),
+            now.response.direction[events],
+            reserve.most_mw[:, events].argmax(axis=0),
+        )
+        signals, signs = np.abs(now.response.signals[events]), SIGNS[directions]
+        responds = (self._limit > 0) & (states.event_island[events, None] == states.unit_island)
+        responds[states.lost_units.take(events)] = False
+        saturated = signals[:, None] * self._limit >= reserve.headroom(now.dispatch_mw)[directions]
+        saturated &= responds & ~self.capped
+        reserve.add_amounts(events)
+        reserve.add_missing(directions, events)
+
+        self.place[events] = watched = first + np.arange(len(events))
+        self.direction, self.event = (
+            np.append(self.direction, directions),
+            np.append(self.event, events),
+        )
+        self.signal = np.append(self.signal, self._lp.add_columns(len(events), 0.0, 0.0, 1.0))
         self.responds = np.vstack([self.responds, responds])
         self.written = np.vstack([self.written, saturated])
         self.flipped = np.vstack([self.flipped, np.zeros_like(saturated)])
         self._row = np.vstack([self._row, np.full(saturated.shape, -1)])
         self._past = np.vstack([self._past, np.full(saturated.shape, -1)])
 
-        # A unit's pattern rows differ only in n_s, so the tightest on each side stands for the rest
+        rows, own = np.zeros((len(events), self._lp.columns + 1)), np.arange(len(events))
+        self.write(rows, own, watched, np.ones(responds.shape))
+        for columns, values in (
+            *zip(reserve.amount[:, events], -np.outer(SIGNS, signs), strict=True),
+            (reserve.missing[directions, events], 1.0),
+        ):
+            rows[own, columns] += values * (columns >= 0)
+        added = self._lp.add_dense(rows[:, :-1], -rows[:, -1], -rows[:, -1])
+        self.response_rows = np.append(self.response_rows, added)
+
+        # A unit's pattern rows differ only in n, so the tightest on each side stands for the rest
         # until a solution strays.
         needed = np.zeros_like(self.written)
-        for side, order in ((saturated, signals), (responds & ~saturated, -signals)):
-            units = np.flatnonzero(side.any(axis=0))
-            tightest = np.where(side, order[:, None], INF).argmin(axis=0)
-            needed[first + tightest[units], units] = True
-        self._add_pattern_rows(needed)
+        for way in np.unique(directions).tolist():
+            for side, order in ((saturated, signals), (responds & ~saturated, -signals)):
+                side = side & (directions == way)[:, None]
+                units = np.flatnonzero(side.any(axis=0))
+                tightest = np.where(side, order[:, None], INF).argmin(axis=0)
+                needed[first + tightest[units], units] = True
+        self._add_rows(needed)
 
-    def _add_pattern_rows(self, needed: Bools) -> None:
-        """g_i + n_s r_i <= Pmax_i where written unsaturated, and >= where written saturated."""
+    def write(self, matrix: Floats, rows: Ints, watched: Ints, weights: Floats) -> None:
+        """Add Σ_i weights_i δ_i to these rows of a (rows, columns + 1) matrix."""
+        weights, directions = weights * self.responds[watched], self.direction[watched]
+        headroom = SIGNS[directions, None] * weights * self.written[watched]
+        np.subtract.at(matrix[:, : len(self._limit)], rows, headroom)
+        np.add.at(matrix[:, -1], rows, (headroom * self._reserve.ends[directions]).sum(axis=1))
+        np.add.at(
+            matrix, (rows, self.signal[watched]), (weights * ~self.written[watched]) @ self._limit
+        )
+        places, units = np.nonzero(self._past[watched] >= 0)
+        np.subtract.at(
+            matrix, (rows[places], self._past[watched[places], units]), weights[places, units]
+        )
+
+    def note_uses(self, rows: Ints, watched: Ints, weights: Floats) -> None:
+        self.use_row, self.use_watched = (
+            np.append(self.use_row, rows),
+            np.append(self.use_watched, watched),
+        )
+        self.use_weights = np.vstack([self.use_weights, weights])
+
+    def _kinks(self, watched: Ints, units: Ints) -> tuple[Floats, Floats, Floats]:
+        """The pattern row is  a g_i + b n <= c:  n r_i within the headroom, or beyond it."""
+        side, directions = (
+            np.where(self.written[watched, units], -1.0, 1.0),
+            self.direction[watched],
+        )
+        on_output = side * SIGNS[directions]
+        return (
+            on_output,
+            side * self._limit[units],
+            on_output * self._reserve.ends[directions, units],
+        )
+
+    def _add_rows(self, needed: Bools) -> None:
         watched, units = np.nonzero(needed)
-        sign = np.where(self.written[watched, units], -1.0, 1.0)
-        terms: Terms = [(self.g[units], sign), (self.signal[watched], sign * self.limit[units])]
-        self._row[watched, units] = self.lp.add_rows(terms, -INF, sign * self.pmax[units])
+        if len(units):
+            on_output, on_signal, kink = self._kinks(watched, units)
+            terms: Terms = [(units, on_output), (self.signal[watched], on_signal)]
+            self._row[watched, units] = self._lp.add_rows(terms, -INF, kink)
 
-    def _outage_rows(self, rows: LimitRows) -> tuple[Terms, Floats]:
-        watched = self.place[rows.outage]
-        saturated = self.written[watched]
-        moving = np.where(saturated, 0.0, rows.weights)
-        terms: Terms = [(self.g, moving), (self.signal[watched], moving @ self.limit)]
-        if self._flips:
-            outages, units = np.array(self._flips).T
-            same = watched[:, None] == outages
-            terms.append((self._past[outages, units], -rows.weights[:, units] * same))
-        return terms, rows.room - (rows.weights * np.where(saturated, self.pmax, 0.0)).sum(axis=1)
-
-    @property
-    def saturated(self) -> Bools:
-        return self.written ^ self.flipped
-
-    def strays(self, dispatch: Floats, signals: Floats) -> tuple[Bools, Bools]:
+    def strays(self, now: Operation) -> tuple[Bools, Bools]:
         """Units on the other side of their kink than the pattern says, and units on the kink."""
-        beyond = signals[self.watched, None] * self.limit + dispatch - self.pmax
+        asked = np.abs(now.response.signals[self.event, None]) * self._limit
+        beyond = asked - self._reserve.headroom(now.dispatch_mw)[self.direction]
         on_kink = np.abs(beyond) <= _ON_KINK_MW
         return self.responds & ~on_kink & ((beyond > 0) != self.saturated), on_kink
 
     def hold(self) -> None:
         """Add every pattern row, so that no solution can stray."""
-        missing = self.responds & (self._row < 0)
-        if missing.any():
-            self._add_pattern_rows(missing)
+        self._add_rows(self.responds & (self._row < 0))
 
-    def flip(self, chosen: Bools) -> None:
+    def flip(self, chosen: Bools) -> bool:
         """Move these units to the other side of their kink, but keep capped ones unsaturated."""
         chosen = np.where(self.capped, self.saturated, chosen)
         if not chosen.any():
-            return
+            return False
         # A unit that starts to move gets all its rows, or it would overshoot its other kinks.
-        missing = chosen.any(axis=0) & self.responds & (self._row < 0)
-        if missing.any():
-            self._add_pattern_rows(missing)
-        cut_place = np.where(self.cut_outage >= 0, self.place[self.cut_outage], -1)
-        for watched, unit in np.argwhere(chosen).tolist():
+        self._add_rows(chosen.any(axis=0) & self.responds & (self._row < 0))
+        places = np.nonzero(chosen)
+        for watched, unit, kink in zip(
+            *(x.tolist() for x in (*places, self._kinks(*places)[2])), strict=True
+        ):
             row = int(self._row[watched, unit])
             if self._past[watched, unit] < 0:
-                cuts = cut_place == watched
-                rows = np.append(self.cut_rows[cuts], [self.response_rows[watched], row])
-                values = -np.append(self.cut_weights[cuts, unit], [1.0, 1.0])
-                self._past[watched, unit] = self.lp.add_column(INF, rows, values)
-                self._flips.append((watched, unit))
+                uses = self.use_watched == watched
+                rows = np.append(self.use_row[uses], [self.response_rows[watched], row])
+                values = -np.append(self.use_weights[uses, unit], [1.0, 1.0])
+                self._past[watched, unit] = self._lp.add_column(INF, rows, values)
             flipped = self.flipped[watched, unit] = not self.flipped[watched, unit]
-            kink = -self.pmax[unit] if self.written[watched, unit] else self.pmax[unit]
-            self.lp.bound_column(int(self._past[watched, unit]), 0.0, INF if flipped else 0.0)
-            self.lp.bound_row(row, kink if flipped else -INF, kink)
+            self._lp.bound_column(int(self._past[watched, unit]), 0.0, INF if flipped else 0.0)
+            self._lp.bound_row(row, kink if flipped else -INF, kink)
+        return True
 
     def flip_gains(self, solution: Solution) -> Floats:
         """What each unit held at its kink would save on the other side, in $/h for each MW."""
-        duals = solution.row_duals
-        holding = np.where(self._row >= 0, duals[self._row], 0.0)
-        after = np.flatnonzero(self.cut_outage >= 0)
-        past = holding + duals[self.response_rows, None]  # the reduced cost of going past
-        weighted = duals[self.cut_rows[after], None] * self.cut_weights[after]
-        np.add.at(past, self.place[self.cut_outage[after]], weighted)
-        gains = np.where(self.flipped, holding * (past > _PRICE), -past * (holding < -_PRICE))
-        return np.where((gains > _PRICE) & ~self.capped, gains, 0.0)
-
-    def overloaded(self, solution: Solution) -> bool:
-        return bool((solution.x[self.overloads] > BREACH_MW).any())
-
-    def unsaturating(self, solution: Solution, chosen: Bools) -> Bools:
-        """Widen flips to free, on each overloaded line, the saturated unit that loads it most."""
-        cuts = np.flatnonzero((solution.x[self.overloads] > BREACH_MW) & (self.cut_outage >= 0))
-        saturated = self.saturated[self.place[self.cut_outage[cuts]]]
-        loading = np.where(saturated, self.cut_weights[cuts], 0.0)
-        units = loading.argmax(axis=1)[loading.max(axis=1) > _PRICE]
-        return np.where(np.isin(self.g, units), self.saturated, chosen)
+        holding = solution.duals(self._row)
+        past = (
+            holding + solution.duals(self.response_rows)[:, None]
+        )  # the reduced cost of going past
+        np.add.at(past, self.use_watched, solution.duals(self.use_row)[:, None] * self.use_weights)
+        gains = np.where(self.flipped, holding * (past > PRICE), -past * (holding < -PRICE))
+        return np.where((gains > PRICE) & ~self.capped, gains, 0.0)

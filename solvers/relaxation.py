@@ -3,50 +3,50 @@
 from dataclasses import dataclass
 
 from grid.arrays import Floats
+from solvers.cuts import Screening
 from solvers.descent import Candidate
 from solvers.lp import INF, Solution
 from solvers.master import Master
-from solvers.screening import Screening
 from solvers.search import Search
 
-_NEW_OUTAGES = 2  # a round; the paper adds one, and more than three made the large grids slower
+_COST_ACCURACY = 1e-9  # as a fraction of the whole cost
+_NOMINAL_FIRST = 30  # with more broken nominal limits than this, outages can wait
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
-    """A solution of the master, and how its dispatch really fares."""
+class Relaxed:
+    """A solution of the master, and how its point really fares."""
 
     solution: Solution
-    dispatch: Floats
+    point: Floats
     screening: Screening
+    grew: bool  # the master has gained rows that cut it off
 
 
-def examine(master: Master, solution: Solution) -> tuple[Point, bool]:
-    """Lines 4 to 11 of Algorithm 1. Returns the point, and whether the master grew."""
-    dispatch = master.dispatch(solution)
-    screening = master.instance.screen(dispatch)
-    cuts = master.new_cuts(screening, _NEW_OUTAGES)
-    grew = master.hold_hull(solution) | master.refine_costs(solution) | (len(cuts) > 0)
-    master.watch(cuts, dispatch, screening.signals)
-    return Point(solution, dispatch, screening), grew
+def examine(master: Master, search: Search, solution: Solution, outages: bool = True) -> Relaxed:
+    """Lines 4 to 12 of Algorithm 1."""
+    instance, point = master.instance, master.point(solution)
+    screening = instance.screen(point, outages=outages)
+    if not screening.complete and master.unpaid(screening, solution) <= _NOMINAL_FIRST:
+        screening = instance.screen(point)
+    if search.improves(value := instance.value(point, screening)):
+        search.offer(Candidate(value, point, master.binding_cuts(solution)), "ccga")
+        master.narrow(search.value)
+    elif not screening.complete and instance.value_without_lines(point, screening.now) < INF:
+        search.stand_in(point)
+    master.drop_idle_cuts(solution)
+    grew = master.hull.hold(solution) | master.reserve.cover(screening.now, solution)
+    grew |= master.separate(screening, solution, screening.now)
+    grew |= master.costs.refine(solution, point, _COST_ACCURACY)
+    return Relaxed(solution, point, screening, grew)
 
 
-def relax(master: Master, search: Search, root: bool = False) -> tuple[float, Point | None]:
-    """The LP's bound and its point; no point if it is infeasible or, below the root, too dear."""
+def relax(master: Master, search: Search, rounds: float = INF) -> tuple[float, Relaxed | None]:
+    """A node's bound and its point; no point if it is infeasible or too dear."""
     while True:
-        cutoff = INF if root else search.target
-        solution = master.solve(cutoff)
-        if solution is None:
+        cutoff, rounds = search.target, rounds - 1
+        if (solution := master.solve(cutoff)) is None:
             return cutoff, None
-        if root:
-            search.raise_bound(solution.value)
-        point, grew = examine(master, solution)
-        if not grew:
-            offer(master, search, point)
-            return solution.value, point
-
-
-def offer(master: Master, search: Search, point: Point) -> None:
-    """Put a point forward, in case it is secure as it stands."""
-    value = master.instance.value(point.dispatch, point.screening)
-    search.offer(Candidate(value, point.dispatch, master.binding_cuts(point.solution)), "ccga")
+        relaxed = examine(master, search, solution)
+        if not relaxed.grew or rounds <= 0:
+            return solution.value, relaxed

@@ -3,10 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-import numpy as np
-
-from grid.arrays import Floats, Ints
-from grid.checker import Verdict
+from grid.arrays import Floats
+from grid.verdict import Verdict
+from solvers.cuts import Cut
 
 Status = Literal["optimal", "secure", "infeasible", "unknown", "insecure"]
 
@@ -24,7 +23,7 @@ class Progress:
 class Outcome:
     """The outcome for one instance. Every dispatch here has been before the checker.
 
-    With soft limits, `cost` and `lower_bound` include `overload_cost`.
+    With soft limits, `cost` and `lower_bound` include `overload_cost` and `shortfall_cost`.
     """
 
     status: Status
@@ -40,7 +39,9 @@ class Outcome:
     lp_solves: int = 0
     nodes: int = 0
     # The line limits that mattered, for the next solve to start from.
-    cuts: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    cuts: tuple[Cut, ...] = field(default=(), repr=False)
+    shortfall_cost: float = 0.0
+    dc_flow_mw: Floats | None = None  # (DC lines,), where they are optimised
 
     def uninterrupted(self) -> "Outcome":
         """Pass Ctrl-C on, for callers to whom a solve that was cut short is of no use."""

@@ -1,13 +1,16 @@
 """The state of one solve: the best checked dispatch, the best bound, and their history."""
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from grid.arrays import Floats, Ints
-from grid.checker import Checker, Verdict
-from grid.problem import TOLERANCE_MW
-from solvers.descent import Candidate, descend, start_pattern
+from grid.arrays import Floats
+from grid.checker import Checker
+from grid.conditions import Conditions
+from grid.verdict import Verdict
+from solvers.cuts import Cut
+from solvers.descent import Candidate, descend, start_at
 from solvers.instance import Instance
 from solvers.lp import INF, SolverError
 from solvers.result import Outcome, Progress, Status, relative_gap
@@ -16,6 +19,7 @@ from solvers.settings import SolverSettings
 _DESCENT_ROUNDS = 30
 _TIE = 1e-5
 _ROUNDING = 1e-8  # the gap that LP arithmetic leaves when none is left in theory
+_CHECK_SHARE = 0.1  # of the time, at most, goes to checks that only a listener needs
 
 
 class GoodEnough(Exception):
@@ -23,81 +27,117 @@ class GoodEnough(Exception):
 
 
 class Search:
-    """Optimisers report here. Nothing becomes the incumbent without the checker's word."""
+    """Optimisers report here. Nothing leaves as a dispatch without the checker's word.
+
+    The search steers by `best`, which the screen has passed. A check is dear on a large grid, so it
+    waits for the end of a phase, or until somebody could use the answer.
+    """
 
     def __init__(
         self,
         instance: Instance,
+        conditions: Conditions,
         checker: Checker,
         settings: SolverSettings,
         on_progress: Callable[[Outcome], None] | None = None,
     ) -> None:
         self.instance, self.settings, self.effort = instance, settings, instance.effort
         self.gap = max(settings.gap, _ROUNDING)
+        self.tolerance = 0.0  # a gap in the objective's own units that is enough as well
         self.lower_bound = -INF  # on the instance's objective; inf once proven infeasible
         self.good_enough = -INF  # a checked dispatch at or below this ends the solve
         self.interrupted = False
-        self.bound_cuts: Ints = np.zeros(0, dtype=np.int64)
-        self._checker, self._on_progress = checker, on_progress
-        self._best: tuple[Candidate, Verdict, str] | None = None
+        self.bound_cuts: tuple[Cut, ...] = ()
+        self.best: Candidate | None = None
+        self._method = ""
+        self._conditions, self._checker, self._on_progress = conditions, checker, on_progress
+        self._checked: tuple[Candidate, Verdict, str] | None = None
+        self._next_check = 0.0
         self._trace: list[Progress] = []
 
     @property
-    def best(self) -> Candidate | None:
-        return self._best[0] if self._best else None
-
-    @property
     def value(self) -> float:
-        return self._best[0].value if self._best else INF
+        return self.best.value if self.best else INF
 
     @property
     def target(self) -> float:
         """The bound that proves the gap. What cannot cost less than this needs no search."""
-        if self._best is None:
+        if self.best is None:
             return INF
-        return self.value - 0.999 * self.gap * max(abs(self.value), 1.0)
+        return self.value - 0.999 * max(self.gap * max(abs(self.value), 1.0), self.tolerance)
 
     @property
     def proven(self) -> bool:
         return self.lower_bound >= self.target
 
+    @property
+    def awaited(self) -> bool:
+        """Whether a dispatch would be of use before the search ends."""
+        return self._on_progress is not None or self.settings.time_limit is not None
+
     def nodes_left(self) -> float:
         """The node limit starts to bite only once there is a dispatch to return."""
         limit = self.settings.node_limit
-        return INF if limit is None or self._best is None else limit - self.effort.nodes
+        return INF if limit is None or self.best is None else limit - self.effort.nodes
 
     def improves(self, value: float) -> bool:
         """A near tie goes to the incumbent: it keeps neighbouring labels alike."""
         return value + min(_TIE, self.gap / 10) * abs(value) < self.value
 
     def offer(self, candidate: Candidate, method: str) -> None:
-        """Take a dispatch if it is better and the checker agrees with the optimiser's screen."""
+        """Take a point if it is better."""
         if not self.improves(candidate.value):
             return
-        verdict = self._checker.check(self.instance.loads_mw, candidate.dispatch)
-        soft = self.instance.problem.overload_penalty is not None
-        if verdict.secure or (soft and verdict.other_violation_mw <= TOLERANCE_MW):
-            self._best = candidate, verdict, method
-            self._record()
-            if candidate.value <= self.good_enough:
+        self.best, self._method = candidate, method
+        due = self._on_progress and time.perf_counter() >= self._next_check
+        if due or candidate.value <= self.good_enough or (self.awaited and not self._checked):
+            self.settle()
+
+    def settle(self) -> None:
+        """Have the best point checked. If the checker disagrees with the screen, it is dropped."""
+        if self.best and not (self._checked and self._checked[0] is self.best):
+            if not self.check(self.best, self._method):
+                self.best = self._checked[0] if self._checked else None
+            elif self.best.value <= self.good_enough:
                 raise GoodEnough
 
-    def descend(self, seed: Floats, rounds: int = _DESCENT_ROUNDS) -> bool:
-        """Run the descent and offer its best, even if time runs out. True at a local optimum."""
+    def check(self, candidate: Candidate, method: str) -> bool:
+        """Make a point the answer so far, if the checker allows it."""
+        instance, point, started = self.instance, candidate.point, time.perf_counter()
+        dispatch, sent = point[: instance.units], instance.dc_flow_mw(point)
+        verdict = self._checker.check(self._conditions, dispatch, dc_flow_mw=sent)
+        seconds = time.perf_counter() - started
+        self._next_check = started + seconds / _CHECK_SHARE
+        self.effort.held_back = min(seconds, self.effort.held_back or INF)
+        if verdict.allowed:
+            self._checked = candidate, verdict, method
+            self._record()
+        return verdict.allowed
+
+    def stand_in(self, point: Floats) -> None:
+        """Keep an unscreened point as the answer until there is a better, if one is awaited."""
+        if self.awaited and not self._checked and not self.instance.hard_limits:
+            self.check(Candidate(INF, point, ()), "ccga")
+
+    def descend(
+        self, seed: Floats, rounds: int = _DESCENT_ROUNDS, cuts: Sequence[Cut] = ()
+    ) -> bool:
+        """Run the descent, and keep its best even if time runs out. True at a local optimum."""
         found: list[Candidate] = []
 
         def keep(candidate: Candidate) -> None:
             found.append(candidate)
-            if candidate.value <= self.good_enough or (self._on_progress and self._best is None):
-                self.offer(candidate, "descent")
+            self.offer(candidate, "descent")
 
         try:
-            return descend(start_pattern(self.instance, seed), keep, rounds)
+            return descend(start_at(self.instance, seed, cuts)[0], keep, rounds)
         except SolverError:
             return False  # a heuristic may fail; the master is behind it
         finally:
-            if found:
-                self.offer(found[-1], "descent")
+            # The last steps are too small to count as better, yet they make the optimum exact.
+            if found and any(self.best is candidate for candidate in found):
+                self.best = found[-1]
+            self.settle()
 
     def raise_bound(self, bound: float) -> None:
         if bound > self.lower_bound:
@@ -105,31 +145,30 @@ class Search:
             self._record()
 
     def _record(self) -> None:
-        result = self.result()
-        self._trace.append(Progress(result.seconds, result.lower_bound, result.cost))
+        self._trace.append(Progress(self.effort.elapsed(), *self._bounds()))
         if self._on_progress:
             self._on_progress(self.result())
 
+    def _bounds(self) -> tuple[float | None, float | None]:
+        """The lower bound and the cost. A bound on another objective than cost is not reported."""
+        cost = self._checked[1].cost if self._checked else None
+        if not (self.instance.on_cost and np.isfinite(self.lower_bound)):
+            return None, cost
+        return min(self.lower_bound, INF if cost is None else cost), cost  # rounding can cross them
+
     def result(self) -> Outcome:
-        """The state so far. A bound on another objective than cost is not reported."""
-        problem, effort = self.instance.problem, self.effort
-        on_cost = self.instance.objective is problem.case.costs
-        bound = self.lower_bound if on_cost and np.isfinite(self.lower_bound) else None
+        """The state so far."""
+        instance, effort, (bound, cost) = self.instance, self.effort, self._bounds()
         status: Status = "infeasible" if self.lower_bound == INF else "unknown"
-        cost = dispatch = verdict = None
-        overload_cost, method, cuts = 0.0, "", self.bound_cuts
-        if self._best:
-            best, verdict, method = self._best
-            method = method if on_cost else "fr-ccga"
-            dispatch, cuts = best.dispatch, np.union1d(best.cuts, cuts)
-            overload_cost = (problem.overload_penalty or 0.0) * verdict.overload_mw
-            cost = problem.case.costs.total(dispatch) + overload_cost
-            status = "secure"
-            if bound is not None:
-                bound = min(bound, cost)  # rounding can leave it a hair above
-                status = "optimal" if relative_gap(cost, bound) <= self.gap else "secure"
-            if not verdict.secure:
-                status = "insecure"
+        dispatch = sent = verdict = None
+        method, cuts = "", self.bound_cuts
+        if self._checked and cost is not None:
+            best, verdict, method = self._checked
+            method = method if instance.on_cost else "fr-ccga"
+            dispatch, sent = best.point[: instance.units], instance.dc_flow_mw(best.point)
+            cuts = tuple({cut.key: cut for cut in (*best.cuts, *cuts)}.values())
+            proven = bound is not None and relative_gap(cost, bound) <= self.gap
+            status = "insecure" if not verdict.secure else "optimal" if proven else "secure"
         return Outcome(
             status=status,
             seconds=effort.elapsed(),
@@ -137,7 +176,9 @@ class Search:
             lower_bound=bound,
             dispatch_mw=dispatch,
             verdict=verdict,
-            overload_cost=overload_cost,
+            overload_cost=verdict.overload_cost if verdict else 0.0,
+            shortfall_cost=verdict.shortfall_cost if verdict else 0.0,
+            dc_flow_mw=sent,
             method=method,
             trace=tuple(self._trace),
             interrupted=self.interrupted,

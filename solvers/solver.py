@@ -2,44 +2,80 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 from grid.arrays import Floats
-from grid.checker import Checker, require_vector
+from grid.checker import KEPT_TOPOLOGIES, Checker, require_vector
+from grid.conditions import Conditions
 from grid.costs import Costs
 from grid.problem import Problem
+from grid.recent import Recent
 from solvers.ccga import bound_and_descend, ccga
+from solvers.cuts import usable_cuts
 from solvers.descent import Candidate
-from solvers.instance import Effort, Instance, distance_from
-from solvers.limits import Limits
+from solvers.effort import Effort
+from solvers.instance import Instance, distance_from
 from solvers.lp import OutOfTime, SolverError
 from solvers.result import Outcome
 from solvers.screening import Screen
 from solvers.search import GoodEnough, Search
+from solvers.sensitivities import Sensitivities
 from solvers.settings import Recovery, SolverSettings
+
+NEAREST_TOLERANCE_MW = 1.0
+"""FR-CCGA proves its distance to the gap, or to within this."""
 
 _SEEDED_ROUNDS = 10  # a seed that needs more is no better than the relaxation's point
 
 
 class Solver:
-    """Holds the factors that all instances share. A call's result depends on no earlier call."""
+    """Holds the factors that all instances share. A call's result depends on no earlier call.
 
-    def __init__(self, problem: Problem, settings: SolverSettings | None = None) -> None:
-        self.problem = problem
+    Wherever a method takes loads (buses,), it takes one instance's `Conditions` too.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: SolverSettings | None = None,
+        on_setup: Callable[[str], None] | None = None,
+    ) -> None:
+        self.problem, self.on_setup = problem, on_setup
         self.settings = settings or SolverSettings()
         self.checker = Checker(problem)
-        self._screen = Screen(Limits(problem))
+        self._screen = Screen(Sensitivities(problem))
+        self._switched: Recent[bytes, Screen] = Recent(KEPT_TOPOLOGIES)
+        self._plain: Solver | None = None
+
+    def prepare(self) -> "Solver":
+        """Do now the set-up that the first solve would."""
+        self._screen.prepare(Effort(on_setup=self.on_setup))
+        self.checker.check(self.problem.case.load_mw, 0 * self.problem.gamma)
+        return self
+
+    def without_outages(self) -> "Solver":
+        """A solver of the plain DC-OPF."""
+        self._plain = self._plain or Solver(self.problem.without_outages(), SolverSettings(gap=0))
+        return self._plain
 
     def instance(
-        self, loads_mw: Floats, objective: Costs | None = None, effort: Effort | None = None
+        self,
+        loads_mw: Floats | Conditions,
+        objective: Costs | None = None,
+        effort: Effort | None = None,
     ) -> Instance:
         """These loads with an objective, which is the cost unless given."""
-        require_vector("loads", loads_mw, self.problem.case.buses)
-        objective = objective or self.problem.case.costs
-        return Instance(self._screen, loads_mw, objective, effort or Effort())
+        conditions = Conditions.of(loads_mw)
+        require_vector("loads", conditions.loads_mw, self.problem.case.buses)
+        problem, screen = self.problem.under(conditions), self._screen
+        if problem.topology is not self.problem.topology:
+            key = problem.case.branches_on.tobytes()
+            screen = self._switched.get(key, lambda: Screen(Sensitivities(problem)))
+        return Instance(screen, problem, conditions.loads_mw, objective, effort or Effort())
 
     def solve(
         self,
-        loads_mw: Floats,
+        loads_mw: Floats | Conditions,
         start: Outcome | Floats | None = None,
         *,
         settings: SolverSettings | None = None,
@@ -48,31 +84,36 @@ class Solver:
         """The cheapest secure dispatch, with a proof of its gap: CCGA.
 
         `start` is a dispatch or a result for these loads or similar ones. `on_progress` hears of
-        every better dispatch and bound. A limit, or Ctrl-C, returns the best so far.
+        better dispatches and bounds. A limit, or Ctrl-C, returns the best so far.
         """
-        settings = settings or self.settings
-        instance = self.instance(loads_mw, effort=Effort(settings.time_limit))
-        search = Search(instance, self.checker, settings, on_progress)
-        seed, cuts = (
-            (start.dispatch_mw, start.cuts) if isinstance(start, Outcome) else (start, None)
+        search = self.search(loads_mw, settings, on_progress=on_progress)
+        earlier = (
+            start if isinstance(start, Outcome) else Outcome("unknown", 0.0, dispatch_mw=start)
         )
+        instance = search.instance
 
         def work() -> None:
-            if seed is not None:
-                require_vector("start", seed, self.problem.case.units)
-                search.descend(seed, _SEEDED_ROUNDS)
+            cuts = usable_cuts(
+                earlier.cuts, instance.in_force, instance.problem.flow_limits, instance.states
+            )
+            if earlier.dispatch_mw is not None:
+                require_vector("start", earlier.dispatch_mw, self.problem.case.units)
+                search.descend(
+                    instance.point(earlier.dispatch_mw, earlier.dc_flow_mw), _SEEDED_ROUNDS
+                )
             ccga(search, cuts)
 
         return _run(work, search)
 
     def recover(
         self,
-        loads_mw: Floats,
+        loads_mw: Floats | Conditions,
         seed_mw: Floats | None,
         method: Recovery = "descent",
         *,
         settings: SolverSettings | None = None,
         good_enough: float = -math.inf,
+        dc_flow_mw: Floats | None = None,
     ) -> Outcome:
         """A secure dispatch from a prediction, or a proof that there is none.
 
@@ -81,43 +122,65 @@ class Solver:
         checked dispatch that costs no more than `good_enough`.
         "nearest" is FR-CCGA itself: the secure dispatch nearest to the seed in L1.
         """
-        settings = settings or self.settings
-        effort = Effort(settings.time_limit)
         if seed_mw is not None:
             require_vector("seed", seed_mw, self.problem.case.units)
-        if method == "nearest":
-            if seed_mw is None:
-                raise ValueError("FR-CCGA needs a seed to stay near")
-            nearest = self._search(loads_mw, distance_from(seed_mw), settings, effort)
-            return _run(lambda: ccga(nearest), nearest)
-        search = self._search(loads_mw, None, settings, effort)
+        elif method == "nearest":
+            raise ValueError("FR-CCGA needs a seed to stay near")
+        nearest = seed_mw if method == "nearest" else None
+        search = self.search(loads_mw, settings, nearest)
+        seed = None if seed_mw is None else search.instance.point(seed_mw, dc_flow_mw)
+        if nearest is not None:
+            return _run(lambda: _nearest(search, seed), search)
         search.good_enough = good_enough
-        return _run(lambda: self._descend(search, seed_mw), search)
+        return _run(lambda: self._descend(search, Conditions.of(loads_mw), seed), search)
 
-    def _search(
-        self, loads_mw: Floats, objective: Costs | None, settings: SolverSettings, effort: Effort
+    def search(
+        self,
+        loads_mw: Floats | Conditions,
+        settings: SolverSettings | None = None,
+        nearest_to: Floats | None = None,
+        effort: Effort | None = None,
+        on_progress: Callable[[Outcome], None] | None = None,
     ) -> Search:
-        return Search(self.instance(loads_mw, objective, effort), self.checker, settings)
+        """A search that has not begun: for the least cost, or distance from a dispatch."""
+        settings = settings or self.settings
+        objective = None if nearest_to is None else distance_from(nearest_to)
+        instance = self.instance(
+            loads_mw, objective, effort or Effort(settings.time_limit, self.on_setup)
+        )
+        search = Search(instance, Conditions.of(loads_mw), self.checker, settings, on_progress)
+        if nearest_to is not None and settings.gap:
+            search.tolerance = NEAREST_TOLERANCE_MW
+        return search
 
-    def _descend(self, search: Search, seed: Floats | None) -> None:
+    def _descend(self, search: Search, conditions: Conditions, seed: Floats | None) -> None:
         if seed is not None and search.descend(seed, _SEEDED_ROUNDS) and search.best:
             return
         # The seed is missing or far off. The relaxation's point is the best one to be had.
         _, root = bound_and_descend(search)
         if search.best or root is None:
             return
-        instance = search.instance
-        distance = distance_from(root.dispatch if seed is None else seed)
-        first_found = search.settings.model_copy(update={"node_limit": 0})
-        nearest = self._search(instance.loads_mw, distance, first_found, search.effort)
+        instance, first_found = (
+            search.instance,
+            search.settings.model_copy(update={"node_limit": 0}),
+        )
+        target = (root.point if seed is None else seed)[: instance.units]
+        nearest = self.search(conditions, first_found, target, search.effort)
         ccga(nearest)
         if nearest.best:
-            dispatch = nearest.best.dispatch
-            cost = instance.value(dispatch, instance.screen(dispatch))
-            search.offer(Candidate(cost, dispatch, nearest.best.cuts), "fr-ccga")
-            search.descend(dispatch)
+            point = nearest.best.point
+            cost = instance.value(point, instance.screen(point))
+            search.offer(Candidate(cost, point, nearest.best.cuts), "fr-ccga")
+            search.descend(point)
         elif nearest.proven:
             search.raise_bound(nearest.lower_bound)
+
+
+def _nearest(search: Search, seed: Floats | None) -> None:
+    """A first dispatch near the seed confines the proof to a small box round it."""
+    if seed is not None:
+        search.descend(seed, _SEEDED_ROUNDS)
+    ccga(search, search.best.cuts if search.best else ())
 
 
 def _run(work: Callable[[], None], search: Search) -> Outcome:
@@ -130,4 +193,6 @@ def _run(work: Callable[[], None], search: Search) -> Outcome:
     except SolverError:
         if search.best is None:
             raise
+    with suppress(GoodEnough):
+        search.settle()
     return search.result()

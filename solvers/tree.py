@@ -3,9 +3,10 @@
 import heapq
 from dataclasses import dataclass, field
 
+from solvers.branching import Branching, Side
 from solvers.lp import INF
-from solvers.master import Master, Pair, Side
-from solvers.relaxation import Point, relax
+from solvers.master import Master
+from solvers.relaxation import Relaxed, relax
 from solvers.search import Search
 
 _DESCEND = 32  # from nodes 1, 2, 4, 8 and 16, then at this interval
@@ -19,22 +20,25 @@ class Node:
     tight: frozenset[Side] = field(compare=False)
 
 
-def branch_and_bound(master: Master, search: Search, root: Point) -> None:
+def branch_and_bound(master: Master, search: Search, root: Relaxed) -> None:
     """Raise the bound until it proves the gap or the node limit is spent. Best bound first."""
-    applied: frozenset[Side] = frozenset()
-    pending = _split(master, root, Node(root.solution.value, applied))
+    branching, applied = Branching(master), frozenset[Side]()
+    pending = _split(branching, root, Node(root.solution.value, applied))
     finished = INF  # the least bound of any part of the tree that needs no more work
     while pending and search.nodes_left() > 0 and not search.proven:
         node = heapq.heappop(pending)
         for side in sorted(applied ^ node.tight, key=lambda side: side.row):
             master.lp.bound_row(side.row, side.rhs if side in node.tight else -INF, side.rhs)
         applied = node.tight
-        search.effort.nodes += 1
-        bound, point = relax(master, search)
+        nodes = search.effort.nodes = search.effort.nodes + 1
+        bound, relaxed = relax(master, search)
         node.bound = max(node.bound, bound)
-        if point and (search.effort.nodes.bit_count() == 1 or search.effort.nodes % _DESCEND == 0):
-            search.descend(point.dispatch)
-        children = _split(master, point, node) if point and node.bound < search.target else []
+        if relaxed and (nodes.bit_count() == 1 or nodes % _DESCEND == 0):
+            search.descend(relaxed.point)
+        search.settle()
+        children = (
+            _split(branching, relaxed, node) if relaxed and node.bound < search.target else []
+        )
         for child in children:
             heapq.heappush(pending, child)
         if not children:
@@ -42,8 +46,10 @@ def branch_and_bound(master: Master, search: Search, root: Point) -> None:
         search.raise_bound(min(finished, pending[0].bound) if pending else finished)
 
 
-def _split(master: Master, point: Point, node: Node) -> list[Node]:
-    pairs: list[Pair] = master.unsettled(point.solution, point.screening, 1)
-    if not pairs or node.tight.intersection(pairs[0]):
-        return []  # rounding alone keeps the point from being exact; its bound stands as it is
-    return [Node(node.bound, node.tight | {side}) for side in pairs[0]]
+def _split(branching: Branching, relaxed: Relaxed, node: Node) -> list[Node]:
+    pairs = branching.exploited(relaxed.solution, relaxed.screening, 1)
+    if pairs and not node.tight.intersection(pairs[0]):
+        return [Node(node.bound, node.tight | {side}) for side in pairs[0]]
+    if relaxed.grew or branching.watch_more(relaxed.solution, relaxed.screening):
+        return [node]
+    return []  # rounding alone keeps the point from being exact; its bound stands as it is

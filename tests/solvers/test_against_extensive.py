@@ -9,9 +9,9 @@ import pytest
 
 from grid.problem import define_problem
 from solvers.ccga import bound_and_descend
+from solvers.cuts import NOMINAL, RESPONDED, Cut, cell_of
 from solvers.reference.extensive import solve_extensive
 from solvers.reference.textbook import textbook_ccga
-from solvers.search import Search
 from solvers.settings import SolverSettings
 from solvers.solver import Solver
 from tests.grids import random_case
@@ -113,26 +113,27 @@ def test_the_relaxation_keeps_every_secure_optimum():
         if truth.status == "infeasible":
             continue
         solver = Solver(problem)
-        search = Search(solver.instance(problem.case.load_mw), solver.checker, EXACT)
+        search = solver.search(problem.case.load_mw, EXACT)
         master, _ = bound_and_descend(search)
-        best = truth.dispatch_mw
-        everything = np.flatnonzero(np.repeat(np.isfinite(problem.limit_mw), 2))
-        states = np.arange(1 + len(problem.gen_outages))[:, None] * 2 * problem.case.branches
+        best, instance = truth.dispatch_mw, search.instance
         signals = solver.checker.check(problem.case.load_mw, best).signals
-        master.watch(
-            np.setdiff1d(states + everything, master.cuts), master.pmax * (seed % 2), signals
-        )
+        elsewhere = instance.screen(instance.point(problem.case.pmax_mw * (seed % 2))).now
+        master.watch(instance.events[master.unwatched(instance.events)][::2], elsewhere)
+        lines = np.flatnonzero(np.isfinite(problem.limit_mw))
+        for state in (0, *(1 + problem.gen_outages)):
+            cells = cell_of(lines[:, None], np.arange(2), RESPONDED if state else NOMINAL)
+            master.add_cuts([Cut(cell, np.array([state])) for cell in cells.ravel()], elsewhere)
         for unit, output in enumerate(best):
             master.lp.bound_column(unit, output - 1e-4, output + 1e-4)
-        while (solution := master.solve()) and master.hold_hull(solution):
+        while (solution := master.solve()) and master.hull.hold(solution):
             pass
         assert solution is not None
-        watched += len(master.watched)
+        watched += len(master.hull)
 
         outputs = best + signals[:, None] * problem.response_limit_mw
         outputs[np.arange(len(signals)), problem.gen_outages] = 0.0
-        assert (outputs < problem.case.pmax_mw)[:, master.linear].all()
-        capped += master.linear.sum()
+        assert (outputs < problem.case.pmax_mw)[:, master.hull.linear].all()
+        capped += master.hull.linear.sum()
     assert watched >= 100
     assert capped >= 3
 
@@ -156,8 +157,8 @@ def test_units_on_weak_feeders_never_saturate():
         problem = define_problem(case, gamma=0.4)
         solver = Solver(problem, EXACT)
         assert_same(solver.solve(load), solve_extensive(problem, load, backend="highs"))
-        search = Search(solver.instance(load), solver.checker, EXACT)
-        solved += bool(bound_and_descend(search)[0].linear[0] and search.best)
+        search = solver.search(load, EXACT)
+        solved += bool(bound_and_descend(search)[0].hull.linear[0] and search.best)
     assert solved >= 8
 
 

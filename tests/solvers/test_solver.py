@@ -59,7 +59,7 @@ def test_no_time_at_all_is_unknown(solver, loads):
 @pytest.mark.parametrize("backend", ["tree", "scip", "highs"])
 def test_a_time_limit_returns_the_best_so_far(solver, loads, backend, monkeypatch):
     clock = [0.0]
-    monkeypatch.setattr("solvers.instance.Effort.elapsed", lambda _: clock[0])
+    monkeypatch.setattr("solvers.effort.Effort.elapsed", lambda _: clock[0])
 
     def run_down_the_clock(result):
         clock[0] = 1e4 * result.secure

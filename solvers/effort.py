@@ -1,0 +1,44 @@
+"""The clock and the counters of one solve."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from solvers.lp import INF, OutOfTime
+
+
+@dataclass
+class Effort:
+    """Set-up counts towards the time limit, but not towards the seconds that are reported."""
+
+    time_limit: float | None = None
+    on_setup: Callable[[str], None] | None = None
+    started: float = field(default_factory=time.perf_counter)
+    setup_seconds: float = 0.0
+    held_back: float = 0.0  # seconds kept for checking the last dispatch
+    lp_solves: int = 0
+    nodes: int = 0
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.started - self.setup_seconds
+
+    def seconds_left(self) -> float:
+        """What remains of the time limit. Raises `OutOfTime` where nothing does."""
+        if self.time_limit is None:
+            return INF
+        left = self.time_limit - self.elapsed() - self.setup_seconds - self.held_back
+        if left <= 0:
+            raise OutOfTime
+        return left
+
+    @contextmanager
+    def setting_up(self, what: str | None = None) -> Iterator[None]:
+        """Work that later instances will not repeat. `what` is given for a slow step."""
+        if what and self.on_setup:
+            self.on_setup(what)
+        started = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.setup_seconds += time.perf_counter() - started

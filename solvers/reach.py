@@ -1,0 +1,167 @@
+"""Bounds on how far outages can move each flow, which clear most lines without their PTDF rows.
+
+After a simple outage a flow changes by a factor times an amount: the LODF times the lost branch's
+flow, or the PTDF times the lost power, plus the response. Most factors are far too small to matter.
+The large ones are kept, and the rest have one bound for each line.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from grid.arrays import Bools, Floats, Ints
+from grid.network import blocks
+from grid.operation import Operation
+from solvers.effort import Effort
+from solvers.sensitivities import Sensitivities
+
+SMALL = 0.1  # a factor is dropped if a usual amount moves the line by less than this of its limit
+_UNUSUAL = 1.5  # an outage with more than this times its usual amount is left to a power flow
+
+
+class SparseFactors:
+    """The large entries of a (lines, outages) matrix, which `columns` makes a block at a time."""
+
+    def __init__(
+        self, columns: Callable[[slice], Floats], usual_mw: Floats, small_mw: Floats, effort: Effort
+    ) -> None:
+        self._usual, self._small = usual_mw, small_mw
+        parts = [(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0))]
+        for block in blocks(len(usual_mw)):
+            effort.seconds_left()
+            factors = columns(block)
+            reach = np.abs(factors)
+            reach *= usual_mw[block]
+            places = np.flatnonzero(reach > small_mw[:, None])
+            lines, outages = np.divmod(places, factors.shape[1])
+            parts.append((lines, block.start + outages, factors.ravel()[places]))
+        self._lines, self._outages, self._factors = map(np.concatenate, zip(*parts, strict=True))
+
+    def suspects(self, amounts: Floats, fall_mw: Floats, rise_mw: Floats) -> tuple[Bools, Bools]:
+        """The lines that may fall or rise by more than this, and the outages not covered."""
+        ratios = np.abs(amounts) / self._usual
+        unusual = ratios > _UNUSUAL
+        dropped = self._small * max(ratios.max(where=~unusual, initial=0.0), 1e-9)
+        suspect = dropped > np.minimum(fall_mw, rise_mw)
+        moves = self._factors * np.where(unusual, 0.0, amounts)[self._outages]
+        suspect[self._lines[(moves > rise_mw[self._lines]) | (-moves > fall_mw[self._lines])]] = (
+            True
+        )
+        return suspect, unusual
+
+
+class Rerouting:
+    """The reach of the outages that open one branch."""
+
+    def __init__(self, grid: Sensitivities, effort: Effort) -> None:
+        lost, network = grid.states.rerouted_branch, grid.network
+
+        def columns(block: slice) -> Floats:
+            factors = network.across(lost[block])
+            remainder = grid.remainder[lost[block]] = network.remainders(lost[block], factors)
+            factors[lost[block], np.arange(len(remainder))] -= 1.0
+            factors *= 1 / remainder
+            return factors
+
+        ratings = grid.case.ratings_mw[:, 0]
+        rated = ratings[np.isfinite(ratings)]
+        most = np.percentile(rated, 95) if len(rated) else np.abs(grid.case.load_mw).sum()
+        usual = np.maximum(np.minimum(ratings[lost], most), 1.0)
+        self.factors = SparseFactors(columns, usual, _small(grid), effort)
+
+
+class Tripping:
+    """The reach of the events that lose power at one place: a unit's bus, or a bridge's live end.
+
+    Lines behind a bridge are not covered, and need not be: they carry nothing. Factors are taken
+    with the slack spread over each island's units, which keeps the response's own small.
+    """
+
+    def __init__(self, grid: Sensitivities, effort: Effort) -> None:
+        case, states, self._network = grid.case, grid.states, grid.network
+        self.events, sites = _sites(grid)
+        self._size = size = np.clip(np.maximum(case.pmax_mw, -case.pmin_mw), 1.0, 1e5)
+        island = states.unit_island
+        slack = size / np.bincount(island, size)[island]
+        self._centre = self._network.transfer(np.bincount(case.gen_bus, slack, case.buses))
+        self._line_island = states.bus_island[case.from_bus]
+
+        def centred(buses: Ints) -> Floats:
+            factors = self._network.bus_ptdf(buses)
+            if states.islands == 1:
+                factors -= self._centre[:, None]
+            else:
+                same = self._line_island[:, None] == states.bus_island[buses]
+                factors -= self._centre[:, None] * same
+            return factors
+
+        # A bridge loses at most its rating, and a unit its size.
+        branch = np.maximum(states.event_state[self.events] - 1 - case.units, 0)
+        unit = states.lost_units.values[
+            states.lost_units.starts[self.events[states.tripped[self.events]]]
+        ]
+        usual = np.empty(len(sites))
+        usual[states.tripped[self.events]] = size[unit]
+        bridged = ~states.tripped[self.events]
+        usual[bridged] = np.clip(case.ratings_mw[branch[bridged], 0], 1.0, size.max())
+        self.factors = SparseFactors(lambda b: centred(sites[b]), usual, _small(grid), effort)
+
+        self._spread, self._steepest = np.zeros((2, case.branches))
+        buses, at_bus = np.unique(case.gen_bus, return_inverse=True)
+        sizes = np.bincount(at_bus, size)
+        for block in blocks(len(buses)):
+            effort.seconds_left()
+            factors = np.abs(centred(buses[block]))
+            self._spread += factors @ sizes[block]
+            np.maximum(self._steepest, factors.max(axis=1), out=self._steepest)
+
+    def response_reach(self, now: Operation, events: Ints) -> tuple[Floats, Floats]:
+        """The most by which the response to any of these events lowers each flow, and raises it.
+
+        Each δ_i(n) is the straight line from 0 to its value at the largest signal, plus a bulge for
+        the few units that saturate on the way. The straight part takes one power flow.
+        """
+        response, limit, case = now.response, now.problem.response_limit_mw, now.problem.case
+        signals, fall, rise = response.signals[events], *np.zeros((2, case.branches))
+        for direction, room in enumerate(response.room_mw):
+            sign = 1 - 2 * direction
+            if (largest := (sign * signals).max(initial=0.0)) <= 0:
+                continue
+            asked = largest * limit
+            given = np.minimum(asked, room)
+            bulge = given * (1 - given / np.maximum(asked, 1e-300))
+            straight = sign * self._centred_flows(now, np.bincount(case.gen_bus, given, case.buses))
+            # A lost unit's own part is in those sums, and is taken out again with its output.
+            bent = np.minimum(
+                self._spread * (bulge / self._size).max(), self._steepest * bulge.sum()
+            )
+            np.maximum(fall, np.maximum(-straight, 0.0) + bent, out=fall)
+            np.maximum(rise, np.maximum(straight, 0.0) + bent, out=rise)
+        if missing := np.abs(response.missing_mw[events]).max(initial=0.0):
+            absorbed = missing * np.abs(self._centred_flows(now, now.shares))
+            return fall + absorbed, rise + absorbed
+        return fall, rise
+
+    def _centred_flows(self, now: Operation, injection_mw: Floats) -> Floats:
+        totals = np.bincount(now.states.bus_island, injection_mw)
+        return self._network.transfer(injection_mw) - self._centre * totals[self._line_island]
+
+
+def _sites(grid: Sensitivities) -> tuple[Ints, Ints]:
+    """The events that lose power at one bus, and those buses."""
+    case, states = grid.case, grid.states
+    branch = states.event_state - 1 - case.units
+    bridged = states.alone & (branch >= 0) & (branch < case.branches)
+    sites = np.full(len(branch), -1)
+    lost = states.lost_units.values[states.lost_units.starts[:-1][states.tripped]]
+    sites[states.tripped] = case.gen_bus[lost]
+    for event in np.flatnonzero(bridged).tolist():
+        start, end = case.from_bus[branch[event]], case.to_bus[branch[event]]
+        sites[event] = end if start in states.dead_buses[event] else start
+    events = np.flatnonzero(sites >= 0)
+    return events, sites[events]
+
+
+def _small(grid: Sensitivities) -> Floats:
+    """A branch with no limit keeps no factor, and is a suspect if conditions give it one."""
+    return np.minimum(SMALL * grid.limits.after_mw[1, : grid.case.branches], 1e12)
