@@ -158,10 +158,11 @@ class Verdict:
             outage = self.problem.outages[lost] if (lost := found.outage[place]) >= 0 else None
             amounts = float(found.excess_mw[place]), float(found.cost[place])
             yield Violation(
-                kind, amounts[0], outage, element, amounts[1], self._note(kind, element)
+                kind, amounts[0], outage, element, amounts[1], self.note(kind, element)
             )
 
-    def _note(self, kind: Kind, element: int) -> str:
+    def note(self, kind: Kind, element: int) -> str:
+        """What `Violation.note` holds for a breach."""
         if kind == "interface" and self.problem.interfaces:
             return str(self.problem.interfaces.names[element])
         if kind == "balance" and self.problem.shortfall_penalty:

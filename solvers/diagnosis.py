@@ -141,7 +141,7 @@ def _response(problem: Problem, loads_mw: Floats) -> list[str]:
         return []
     now = instance.screen(master.point(solution), outages=False).now
     lost, short, items = np.abs(now.lost_mw), np.abs(now.response.missing_mw), []
-    for event in np.argsort(-short, kind="stable")[: np.count_nonzero(short > 1e-6)].tolist():
+    for event in np.argsort(-short.round(4), kind="stable")[: (short > 1e-6).sum()].tolist():
         outage = outage_of(problem, int(now.states.event_state[event]))
         assert outage is not None
         upward = now.response.direction[event] == UP
