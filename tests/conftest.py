@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-import tasks  # noqa: F401  (turns telemetry off)
+from tasks.services.startup import importing  # importing `tasks` also turns telemetry off
 
 # Tests must reach no server and no settings of the developer's own.
 for name in [name for name in os.environ if name.startswith(("PREFECT_API", "MLFLOW_TRACKING"))]:
@@ -20,6 +20,12 @@ atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)
 # A shell starts background jobs with Ctrl-C ignored, and the tests that send it would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    with importing():
+        return (yield)
 
 
 @pytest.fixture(scope="session")
