@@ -21,6 +21,7 @@ from flows.dataset import dataset_flow
 from flows.dispatch import dispatch_flow
 from flows.evaluate import evaluate_flow
 from flows.reporting import publish_result, say, say_notices
+from flows.study import study_flow
 from flows.train import train_flow
 from grid.atomic import write_text
 from grid.errors import InputError
@@ -35,6 +36,7 @@ from tasks.project.params import Params, render_params
 from tasks.project.workspace import Workspace
 from tasks.services.abandoned import owning
 from tasks.services.settings import ExecutionSettings
+from tasks.study.settings import StudySettings
 
 
 def _form(function: Callable[..., None]) -> Flow[..., None]:
@@ -121,7 +123,13 @@ def dispatch(dispatch: DispatchSettings, execution: ExecutionSettings) -> None:
     dispatch_flow.fn(dispatch, execution, _new_run(Params(execution=execution)))
 
 
-FORMS = (pipeline, dataset, train, evaluate, dispatch)
+@_form
+def study(study: StudySettings, grid: GridSettings, execution: ExecutionSettings) -> None:
+    """Solve, dispatch or check a table of instances, with a report, in a new folder under runs/."""
+    study_flow.fn(study, grid, execution, _new_run(Params(grid=grid, execution=execution)))
+
+
+FORMS = (pipeline, dataset, train, evaluate, dispatch, study)
 
 
 def project_root() -> Path:

@@ -8,9 +8,18 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from grid.errors import InputError, InputWarning
-    from scopf.api import check, dispatch, load_case, load_model, solve
-    from scopf.handles import Case, Model
-    from scopf.result import Result
+    from scopf.api import (
+        Case,
+        Model,
+        Result,
+        Study,
+        check,
+        dispatch,
+        load_case,
+        load_model,
+        solve,
+        study,
+    )
 
 __all__ = [
     "Case",
@@ -18,11 +27,13 @@ __all__ = [
     "InputWarning",
     "Model",
     "Result",
+    "Study",
     "check",
     "dispatch",
     "load_case",
     "load_model",
     "solve",
+    "study",
 ]
 
 if not TYPE_CHECKING:  # or a type checker would accept any misspelt name

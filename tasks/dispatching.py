@@ -1,59 +1,44 @@
-"""Loads in, checked dispatches out: the workers' part of the dispatch flow."""
+"""What the dispatch flow is asked, and where it finds its model."""
 
-import json
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from pydantic import Field
 
-from grid.atomic import write_text
-from grid.settings import Settings
-from models.predictor import GRID, load_predictor
-from solvers.records import result_record
-from solvers.settings import SolverSettings
-from tasks.dataset.history import load_inputs
-from tasks.services.workers import solver_for
+from grid.settings import ConditionSettings
+from models.predictor import CARD, Predictor
+
+_USUAL_MODEL = "data/model"
 
 
-class DispatchSettings(Settings):
-    """Which loads to dispatch, and with which model."""
+class DispatchSettings(ConditionSettings):
+    """Which instances to dispatch, as tables within the project, and with which model."""
 
-    model: str = Field("data/model", description="The model's folder, within the project.")
-    loads: str | None = Field(
-        None, description="A table of loads, within the project; null for the case's own."
+    model: str = Field(_USUAL_MODEL, description="The model's folder, within the project.")
+    scale: float | None = Field(
+        None,
+        gt=0,
+        description="Multiplies the loads. Null is 1 for a table, and without one, whatever puts "
+        "the case's loads in the middle of those that the model was trained on.",
     )
-    scale: float = Field(1.0, gt=0, description="Multiplies the loads.")
     prove: float | None = Field(
         None, ge=0, lt=1, description="Go on until this gap is proven; null to stop when secure."
     )
+    prediction_only: bool = Field(False, description="Stop at the checked prediction, with no LP.")
+    soft: bool = Field(False, description="Price breaches, so that every instance has a dispatch.")
     time_limit: float | None = Field(60.0, gt=0, description="Seconds for one instance.")
+    report: bool = Field(False, description="Work out prices, and write the report page.")
 
 
-@dataclass(frozen=True)
-class Batch:
-    model: Path
-    inputs: Path
-    ids: Sequence[Any]
-    settings: DispatchSettings
-
-    @property
-    def output(self) -> Path:
-        return self.inputs.with_suffix(".jsonl")
+def model_folder(root: Path, name: str) -> str:
+    """`name`, unless that is the usual folder and only runs from the UI have made a model yet."""
+    trials = sorted(root.glob(f"runs/*/model/{CARD}"))
+    if name != _USUAL_MODEL or (root / name).exists() or not trials:
+        return name
+    return trials[-1].parent.relative_to(root).as_posix()
 
 
-def dispatch_batch(batch: Batch) -> None:
-    """Write a JSON record for each row of the batch's loads."""
-    predictor, prove = load_predictor(batch.model), batch.settings.prove
-    limit = batch.settings.time_limit
-    solver = solver_for(batch.model / GRID, SolverSettings(time_limit=limit))
-    lines = []
-    for name, loads in zip(batch.ids, load_inputs(batch.inputs)[0], strict=True):
-        result = solver.recover(loads, predictor.predict(loads))
-        left = None if limit is None else limit - result.seconds
-        if prove is not None and result.dispatch_mw is not None and (left is None or left > 0):
-            proof = solver.solve(loads, result, settings=SolverSettings(gap=prove, time_limit=left))
-            result = replace(proof, seconds=result.seconds + proof.seconds)
-        lines.append(json.dumps(result_record(solver.problem, result, name)) + "\n")
-    write_text(batch.output, "".join(lines))
+def load_scale(settings: DispatchSettings, predictor: Predictor) -> float:
+    usual = predictor.problem.case.load_mw.sum()
+    if settings.scale or settings.loads or settings.area_loads or usual <= 0:
+        return settings.scale or 1.0
+    return round(float(predictor.training_range.total_mw.mean() / usual), 4)

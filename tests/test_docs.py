@@ -47,6 +47,7 @@ def text_of(page):
 @each_page
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     if "data/model" in text_of(page):
         fit_linear_model(define_problem(load_case("case5_pjm"), gamma=1), tmp_path / "data/model")
     namespace = {}
@@ -61,7 +62,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
             for line in re.findall(
                 r"^(?:\S*/)?scopf ([^|>&;\n]*)", block.code.replace("\\\n", ""), re.M
             ):
-                build_parser().parse_args(shlex.split(line, comments=True))
+                words = shlex.split(line, comments=True)
+                build_parser().parse_args([word for word in words if word[0] != "$"])
         elif block.language in SHELLS:
             run = subprocess.run(["bash", "-ec", block.code], capture_output=True, text=True)
             assert run.returncode == int(block.argument or 0), block.code + run.stdout + run.stderr

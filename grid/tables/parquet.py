@@ -1,8 +1,10 @@
 """Parquet files."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 from uuid import UUID
 
 import numpy as np
@@ -89,12 +91,19 @@ def _cells(field: pa.Field, column: pa.ChunkedArray) -> Cells:
     return cells
 
 
-def write_parquet(path: Path, columns: Mapping[str, list[object]]) -> None:
-    """Write typed columns. One of mixed types, as a spreadsheet's ids can be, becomes text."""
-    arrays = {}
-    for name, values in columns.items():
-        try:
-            arrays[name] = pa.array(values)
-        except (pa.ArrowException, OverflowError):
-            arrays[name] = pa.array([None if value is None else str(value) for value in values])
-    pq.write_table(pa.table(arrays), path)
+def write_parquet(path: Path, blocks: Iterable[Mapping[str, Any]]) -> None:
+    """Write typed columns, a block at a time. One of mixed types, or of blanks, becomes text."""
+    with ExitStack() as stack:
+        writer = None
+        for block in blocks:
+            table = pa.table({name: _typed(values) for name, values in block.items()})
+            writer = writer or stack.enter_context(pq.ParquetWriter(path, table.schema))
+            writer.write_table(table.cast(writer.schema))
+
+
+def _typed(values: Any) -> pa.Array:
+    try:
+        typed = pa.array(values, from_pandas=True)
+    except (pa.ArrowException, OverflowError):
+        typed = pa.array([None if value is None else str(value) for value in values])
+    return typed.cast(pa.string()) if pa.types.is_null(typed.type) else typed

@@ -3,17 +3,19 @@
 import csv
 import os
 import re
-from collections.abc import Iterable, Mapping
-from itertools import chain
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from grid.atomic import atomic_path
 from grid.errors import InputError
 
 SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
+
+Block = Mapping[str, Sequence[Any] | NDArray[Any]]
 
 # What a spreadsheet would run when it opens a text file. A signed number is not among it.
 _FORMULA = re.compile(r"'*+(?:[=@\t\r]|[-+](?![0-9.,]*+(?:[eE][-+]?[0-9]++)?%?$))")
@@ -51,22 +53,52 @@ def write_table(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
     """Write columns of equal length atomically. None and NaN become empty cells."""
     plain = {name: [_plain(value) for value in values] for name, values in columns.items()}
     require_writable(path, len(plain), max(map(len, plain.values()), default=0))
-    rows = chain([list(plain)], zip(*plain.values(), strict=True))
+    write_blocks(path, [plain])
+
+
+def write_blocks(path: Path, blocks: Iterable[Block]) -> None:
+    """Write a table atomically from one or more blocks of its rows, holding one at a time."""
     suffix = path.suffix.lower()
     with atomic_path(path) as scratch:
         if suffix == ".parquet":
             from grid.tables.parquet import write_parquet
 
-            write_parquet(scratch, plain)
+            write_parquet(scratch, blocks)
         elif suffix == ".xlsx":
             from grid.tables.workbook import write_workbook
 
-            write_workbook(scratch, rows)
+            write_workbook(scratch, _on_one_sheet(path, _rows(blocks, _plain)))
         else:
             with scratch.open("w", encoding="utf-8", newline="") as file:
                 delimiter = "\t" if suffix == ".tsv" else ","
                 writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
-                writer.writerows(map(_guarded, row) for row in rows)
+                writer.writerows(_rows(blocks, lambda value: _guarded(_plain(value))))
+
+
+def _rows(blocks: Iterable[Block], cell: Callable[[object], object]) -> Iterator[Sequence[object]]:
+    for number, block in enumerate(blocks):
+        if not number:
+            yield [cell(name) for name in block]
+        yield from zip(*(_cells(values, cell) for values in block.values()), strict=True)
+
+
+def _cells(values: Sequence[Any] | NDArray[Any], cell: Callable[[object], object]) -> list[object]:
+    if not isinstance(values, np.ndarray) or values.dtype.kind not in "fi":
+        return [cell(value) for value in values]
+    known = values == values
+    whole = (np.abs(values[known]) < 1e15).all() and not (values[known] % 1).any()
+    cells = np.where(known, values, 0).astype(np.int64) if whole else values  # rows, counts
+    listed: list[object] = (cells if known.all() else np.where(known, cells, None)).tolist()
+    return listed
+
+
+def _on_one_sheet(path: Path, rows: Iterator[Sequence[object]]) -> Iterator[Sequence[object]]:
+    from grid.tables.workbook import MOST_ROWS
+
+    for number, row in enumerate(rows):
+        if number == MOST_ROWS:
+            require_writable(path, len(row), number)
+        yield row
 
 
 def _plain(value: object) -> object:

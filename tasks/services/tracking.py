@@ -5,6 +5,7 @@ import logging
 import os
 import re
 import uuid
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -30,6 +31,7 @@ from tasks.services.abandoned import close_abandoned, owning
 from tasks.services.mlflow_store import RUNS_VIEW, artifact_folder, prepare_store
 from tasks.services.passwords import without_passwords
 from tasks.services.servers import bypass_proxies, mlflow_address, mlflow_database, tracking_uri
+from tasks.services.signature import serving_signature
 
 SERVING = "serving"  # the alias of the model in data/model
 
@@ -79,6 +81,8 @@ class Run:
     def register_model(self, folder: Path, name: str) -> str:
         """Register a model folder as a pyfunc that returns checked dispatches; returns its URI."""
         name = _registry_name(name)
+        # An example would make MLflow infer an input schema, which `serving_signature` avoids.
+        warnings.filterwarnings("ignore", ".*An input example was not provided")
         info = mlflow.pyfunc.log_model(
             name="dispatcher",
             python_model=str(Path(__file__).with_name("pyfunc.py")),
@@ -86,7 +90,7 @@ class Run:
             # The model carries scopf's serving code, so it loads where scopf is not installed.
             code_paths=[str(_SOURCE / package) for package in _SERVING_CODE],
             pip_requirements=[f"{package}=={version(package)}" for package in _SERVING_NEEDS],
-            signature=False,
+            signature=serving_signature(folder),
         )
         disable_logging()  # or it prints a line for each step
         registered = mlflow.register_model(info.model_uri, name)

@@ -9,7 +9,7 @@ import pytest
 from grid.cases import load_case
 from grid.problem import define_problem
 from scopf.cli import main
-from tests.cases import write_case
+from tests.cases import TABLES, case_text, gen, linear, write_case
 from tests.predictors import fit_linear_model
 
 
@@ -24,10 +24,38 @@ class Run:
         return [json.loads(line) for line in self.out.splitlines()]
 
 
+@pytest.fixture(autouse=True)
+def cache(tmp_path, monkeypatch):
+    """Where studies keep their answers."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    return tmp_path / "cache/scopf/studies"
+
+
+@pytest.fixture
+def farm(scopf):
+    """farm.m: the triangle with names, fuels and a spare wind farm at the load, and its tables.
+
+    The wind is worth 30 $/MWh up to 30 MW, where the line stops binding, and 10 $/MWh after that.
+    """
+    text = case_text(
+        gen=[*TABLES["gen"], gen(3, pmax=500, status=0)], gencost=[*TABLES["gencost"], linear(0)]
+    )
+    text += "mpc.gen_name = {'Mill'; 'Peaker'; 'Breeze'};\nmpc.genfuel = {'coal'; 'ng'; 'wind'};\n"
+    Path("farm.m").write_text(text)
+    Path("area.csv").write_text(
+        "Year,Month,Day,Period,1\n" + "".join(f"2031,5,4,{hour},150\n" for hour in (1, 2, 3, 4))
+    )
+    Path("wind.csv").write_text(
+        "time,Breeze\n2031-05-04 02:00,200\n2031-05-04 00:00,0\n2031-05-04 01:00,20\n"
+    )
+    return "farm.m --outages none --area-loads area.csv --pmax wind.csv"
+
+
 @pytest.fixture
 def scopf(tmp_path, monkeypatch, capsys):
     """Run a command line. triangle.m and loads.csv, three instances for case5_pjm, are at hand."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("scopf.cli.terminal.LOG_SECONDS", 1e6)  # however busy the machine is
     write_case(tmp_path)
     Path("loads.csv").write_text("hour,2,3,4\n007,240,240,320\n=B2,210,210,280\nc,200,190,260\n")
 

@@ -55,7 +55,7 @@ def test_each_dispatch_meets_its_own_loads(scopf, dispatches, loads):
 
 @pytest.mark.parametrize(
     ("dispatches", "message"),
-    [("id,1,2\nz,50,50\n", "'z' has 0 rows of loads"), ("1,2\n50,50\n", "pair row by row")],
+    [("id,1,2\nz,50,50\n", "share no instance"), ("1,2\n50,50\n", "pair row by row")],
 )
 def test_files_that_do_not_pair_up_are_refused(scopf, dispatches, message):
     Path("d.csv").write_text(dispatches)

@@ -61,6 +61,20 @@ def test_the_api_minds_only_the_names_that_a_call_needs(scopf):
     assert "your own module 'grid'" in python("from scopf import solve").stderr
 
 
+def test_solving_goes_round_a_users_own_tasks_and_models(scopf):
+    Path("tasks.py").touch()
+    Path("models.py").touch()
+    run = python("""
+import runpy, sys, tasks, scopf
+assert scopf.solve(scopf.load_case("triangle.m", outages="none"), pmax={1: 80}).secure
+del sys.modules["tasks"]
+sys.argv[1:] = "solve case5_pjm --gamma 1 --loads loads.csv".split()
+runpy.run_module("scopf", run_name="__main__")
+""")
+    assert (run.returncode, run.stderr) == (0, "")
+    assert "3 optimal" in run.stdout
+
+
 def test_a_closed_pipe_still_writes_the_file(scopf):
     read, write = os.pipe()
     os.close(read)

@@ -4,7 +4,10 @@ from pathlib import Path
 
 import pytest
 
+from grid.cases import load_problem_from
+from grid.settings import GridSettings
 from solvers.solver import Solver
+from tests.predictors import fit_linear_model
 
 
 def test_dispatches_are_secure_by_an_independent_check(scopf, model):
@@ -72,3 +75,44 @@ def test_another_grids_loads_and_a_missing_model(scopf, model):
     assert run.code == 2
     assert "bus 14 is not in case5_pjm; is the table for another grid?" in run.err
     assert scopf("dispatch nowhere").code == 2
+
+
+def test_the_prediction_alone_has_the_checkers_status_and_cost_and_no_lp(scopf, model, monkeypatch):
+    monkeypatch.setattr(Solver, "__init__", None)
+    with Path("loads.csv").open("a") as file:
+        file.write("far,450,450,500\n")
+    run = scopf(f"dispatch {model} --loads loads.csv --prediction-only --json --out out.csv")
+    checked = scopf("check case5_pjm --gamma 1 --loads loads.csv --dispatch out.csv --json").records
+    assert (run.code, run.records[-1]["status"]) == (3, "insecure")
+    for key in ("status", "cost", "max_violation_mw", "lower_bound"):
+        assert [r[key] for r in run.records] == pytest.approx([r[key] for r in checked])
+    assert scopf(f"dispatch {model} --prediction-only --prices").code == 2
+
+
+def test_a_model_of_loads_alone_answers_under_other_conditions_with_a_warning(scopf, farm):
+    problem = load_problem_from(GridSettings(case="farm.m", outages="none"))
+    fit_linear_model(problem, Path("model"))
+    tables = farm.removeprefix("farm.m --outages none")
+    run = scopf(f"dispatch model {tables} --scale 0.8 --json --out out.csv")
+    assert "loads alone" in run.err
+    assert [record["cost"] for record in run.records] == pytest.approx([1200, 1000, 0])
+    assert scopf(f"check {farm} --scale 0.8 --dispatch out.csv").code == 0
+    for record in scopf(f"dispatch model {tables} --prediction-only --json").records:
+        assert sum(record["dispatch_mw"]) == pytest.approx(150)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--soft --scale 2",
+        "--outages branches --scale 0.8",
+        "--gamma 0.6 --scale 0.6",
+        "--outages all --monitor lines.csv --scale 0.8",
+    ],
+)
+def test_options_change_what_a_model_must_survive(scopf, model, options):
+    Path("lines.csv").write_text("branch\n1\n2\n")
+    (ours,) = scopf(f"dispatch {model} {options} --prove 0 --json").records
+    (exact,) = scopf(f"solve case5_pjm --gamma 1 {options} --gap 0 --json").records
+    assert (ours["status"], ours["cost"]) == (exact["status"], pytest.approx(exact["cost"]))
+    assert ours["unmonitored_branches"] == exact["unmonitored_branches"]

@@ -1,5 +1,10 @@
+import json
 import re
+import shutil
 from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
 
 
 def test_the_page_has_every_part_and_needs_nothing_else(scopf):
@@ -10,7 +15,7 @@ def test_the_page_has_every_part_and_needs_nothing_else(scopf):
         assert part in page
     # Without branch 3, all 150 MW take branch 2, whose rating is then 160 MW.
     assert re.search(r"branch 3 \(bus 2 to 3\).*branch 2 .*150\.0<td>160\.0<td>93\.8%", page)
-    assert not re.search(r'<script|src=|url\(|href="[^#]', page)
+    assert not re.search(r'src=|url\(|@import|href="[^#]', page)
 
 
 def test_ids_stay_text_and_an_infeasible_instance_is_explained(scopf, model):
@@ -27,3 +32,86 @@ def test_overloads_are_listed(scopf):
     page = Path("page.html").read_text(encoding="utf-8")
     assert "Not secure" in page
     assert "overloaded by 33.33 MW" in page
+
+
+def drawn(page):
+    """Each chart's series, by label."""
+    charts = json.loads(re.search(r'id="drawing">(.*?)</script>', page)[1])["charts"]
+    return {
+        name: {
+            one["label"]: one["values"] for one in chart["areas"] + chart["lines"] + chart["band"]
+        }
+        for name, chart in charts.items()
+    }
+
+
+def test_a_studys_page_has_its_series_its_tallies_and_its_origin(scopf, farm):
+    assert scopf(f"solve {farm} --report page.html").code == 0
+    page = Path("page.html").read_text(encoding="utf-8")
+    charts = drawn(page)
+    assert charts["output"] == {
+        "coal": [90, 110, 0],
+        "ng": [60, 20, 0],
+        "wind": [0, 20, 150],
+        "load": [150] * 3,
+    }
+    assert charts["cost"] == {"generation": [2100, 1500, 0]}
+    assert charts["curtailment"] == {"wind": [0, 0, 50]}
+    assert charts["prices"] == {
+        "energy": [30, 30, 0],
+        "lowest": [10, 10, 0],
+        "highest": [30, 30, 0],
+    }
+    # The line binds for two hours, at 30 $/MWh on 80 MW. Bus 1's price is then 20 lower.
+    assert "branch 2 (bus 1 to 3)<td>2<td>30.00<td>4,800<" in page
+    assert '"text">1<td>0.0<td>6.67<td>20.00<td>−13.33<' in page
+    for origin in (
+        f"scopf solve {farm}",
+        "<dt>pmax<dd><div>wind.csv",
+        "scopf 0.",
+        "1 instances of area.csv",
+    ):
+        assert origin in page
+
+
+def test_check_gives_the_page_for_someone_elses_schedule(scopf, farm):
+    hours = ("2031-05-04 00:00,150,0,0", "2031-05-04 01:00,110,20,20", "2031-05-04 02:00,150,0,0")
+    Path("theirs.csv").write_text("\n".join(["time,Mill,Peaker,Breeze", *hours]))
+    assert scopf(f"check {farm} --dispatch theirs.csv --report page.html").code == 3
+    page = Path("page.html").read_text(encoding="utf-8")
+    assert drawn(page)["breaches"]["overloads"] == [20, 0, 20]
+    assert drawn(page)["curtailment"] == {"wind": [0, 0, 200]}
+    assert "branch 2 (bus 1 to 3)<td>2<td>20.00<" in page
+
+
+def test_in_a_browser_tables_sort_and_search_and_charts_zoom(scopf):
+    if (chromium := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
+        pytest.skip("needs chromium on PATH; .ci/run installs it")
+    rows = (f"h{hour},{50 + hour / 10},{50 + hour / 10},0" for hour in range(1000))
+    Path("d.csv").write_text("\n".join(["id,bus_3,gen_1,gen_2", *rows]))
+    scopf("check triangle.m --outages none --dispatch d.csv --report page.html --workers 1")
+    with sync_playwright() as playwright:
+        quiet = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
+        page = playwright.chromium.launch(executable_path=chromium, args=quiet).new_page()
+        errors = []
+        page.on("pageerror", lambda error: errors.append(error))
+        page.goto(Path("page.html").resolve().as_uri())
+        table = page.locator("h2:text-is('Instances') ~ .table").first
+        expect(table.locator(".count")).to_have_text("1,000 rows")
+        expect(table.locator("tbody tr")).to_have_count(100)
+        table.get_by_text("Cost, $/h").click()
+        expect(table.locator("tbody tr").first).to_contain_text("h999insecure149.91,499.00")
+        table.get_by_role("link", name="h999").click()
+        expect(page.locator("#instance-1000")).to_be_visible()
+        table.get_by_role("searchbox").fill("insecure")
+        expect(table.locator(".count")).to_have_text("299 of 1,000 rows")
+
+        expect(page.locator("#zoom")).to_contain_text("mean of 6")
+        chart = page.locator("[data-chart=cost] svg")
+        chart.drag_to(
+            chart, source_position={"x": 47, "y": 50}, target_position={"x": 150, "y": 50}
+        )
+        expect(page.locator("#zoom")).to_be_empty()
+        chart.hover(position={"x": 20, "y": 60})
+        expect(page.locator("[data-chart=cost] .tip")).to_have_text("h0generation500")
+    assert errors == []

@@ -1,8 +1,12 @@
 import signal
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from scopf import cli
+from scopf.cli import commands
+from solvers.answers import answerer
 from solvers.lp import SolverError
 from solvers.solver import Solver
 from tests.cases import COST, TABLES, branch, gen, linear, write_case
@@ -77,7 +81,7 @@ def test_bridges_are_reported_as_left_out(scopf):
     write_case(Path(), branch=[branch(1, 2), branch(1, 2), branch(2, 3)])
     run = scopf("solve triangle.m --outages branches --json")
     assert (run.code, run.records[0]["branches_left_out"]) == (0, [3])
-    assert "1 branch outage left out" in run.err
+    assert "1 branch left out" in run.err and "branch 3 (bus 2 to 3)" in run.err
 
 
 def test_a_broken_angle_limit_is_a_warning(scopf):
@@ -100,6 +104,30 @@ def test_prices(scopf):
 def test_time_that_runs_out_is_unknown(scopf):
     run = scopf(f"solve {PJM} --time-limit 1e-9 --json")
     assert (run.code, run.records[0]["status"]) == (3, "unknown")
+    assert "a longer --time-limit, or --soft" in run.records[0]["advice"]
+    assert "time ran out; try" in scopf(f"solve {PJM} --time-limit 1e-9").out
+
+
+def test_one_instances_time_limit_counts_the_set_up_and_the_diagnosis(scopf, monkeypatch):
+    clock, limits = [0.0], []
+    read, solve = commands.load_problem_from, Solver.solve
+
+    def slowly_read(settings):
+        clock[0] += 20.5
+        return read(settings)
+
+    def slowly_solve(self, *args, settings, **options):
+        limits.append(settings.time_limit)
+        clock[0] += 30
+        return solve(self, *args, settings=settings, **options)
+
+    for module in (cli, commands):
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+    monkeypatch.setattr(commands, "load_problem_from", slowly_read)
+    monkeypatch.setattr(Solver, "solve", slowly_solve)
+    monkeypatch.setattr(answerer, "diagnose", lambda *args: limits.append(args[2]))
+    assert scopf("solve case5_pjm --scale 0.8 --time-limit 60").code == 3
+    assert limits == [40, 10]
 
 
 def fail():
@@ -112,13 +140,13 @@ def fail():
 def test_a_failure_or_ctrl_c_in_the_second_instance_loses_nothing(scopf, monkeypatch, mishap, last):
     solve = Solver.solve
 
-    def troubled(self, loads, *args, **options):
-        if loads.sum() == 700:
+    def troubled(self, conditions, *args, **options):
+        if conditions.loads_mw.sum() == 700:
             mishap()
-        return solve(self, loads, *args, **options)
+        return solve(self, conditions, *args, **options)
 
     monkeypatch.setattr(Solver, "solve", troubled)
-    run = scopf(f"solve {PJM} --loads loads.csv --json --out out.csv")
+    run = scopf(f"solve {PJM} --loads loads.csv --json --out out.csv --workers 1")
     assert (run.code, [r["status"] for r in run.records]) == (3, ["optimal", "unknown", last])
     assert len(Path("out.csv").read_text().splitlines()) == 4
 
@@ -129,6 +157,11 @@ def test_a_failure_or_ctrl_c_in_the_second_instance_loses_nothing(scopf, monkeyp
         ("--gamma -1", "--gamma must be"),
         ("--gap nan", "--gap must be"),
         ("--time-limit 0", "--time-limit must be"),
+        ("--workers 0", "--workers must be"),
+        ("--shortfall-penalty 0", "--shortfall-penalty must be"),
+        ("--flows flows.json", "must end in"),
+        ("--out a.csv --breaches a.csv", "--breaches would write over the out file"),
+        ("--pmax loads.csv --units loads.csv", "would write over the pmax file"),
         ("--scale inf", "--scale must be"),
         ("--rating rateD", "--rating"),
         ("--rating 0", "--rating must be"),

@@ -1,31 +1,26 @@
-"""Results as JSON, one object a line, and the dispatches in such a file."""
+"""The dispatches in a file that `--json` or `--out` wrote."""
 
 import json
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from grid import capacity
 from grid.case import Grid
+from grid.checker import require_vector
 from grid.errors import InputError
-from grid.loads import DispatchTable
+from grid.tables import Named
 from grid.text import decode, physical_lines
-from scopf.arguments import dispatch_array
-from solvers.records import Record
-
-JSON_SUFFIXES = (".jsonl", ".json")
 
 
-def json_line(record: Record) -> str:
-    return json.dumps(record, allow_nan=False)
-
-
-def read_json_lines(path: Path, case: Grid) -> DispatchTable:
-    """The dispatches that `--json` printed. Updates that `--stream` adds are passed over."""
+def read_json_lines(path: Path, case: Grid) -> Named:
+    """The dispatches as a table. Updates that `--stream` adds are passed over."""
     text = decode(path, capacity.read_bytes(path, capacity.TABLE_BYTES))[0]
-    ids, dispatches = [], []
+    rows: list[dict[str, Any]] = []
+    dispatches, width = [], case.gen_table_rows
     for place, line in _objects(text):
         try:
             record = json.loads(line)
@@ -33,23 +28,29 @@ def read_json_lines(path: Path, case: Grid) -> DispatchTable:
             if record.get("final") is False:
                 continue
             if given is None and record.get("status") in ("infeasible", "unknown"):
-                dispatches.append(np.full(case.units, np.nan))
+                dispatches.append(np.full(width, np.nan))
             else:
-                dispatches.append(dispatch_array(case, given))
+                dispatches.append(np.array(given, dtype=float))
+                require_vector("dispatch_mw (a row of the gen table each)", dispatches[-1], width)
+            flows = record.get("dc_flow_mw") or {}
+            rows.append({"id": record.get("id"), "status": "given" if given else "unknown"})
+            rows[-1] |= {f"dcline_{row}": float(mw) for row, mw in flows.items()}
         except InputError as error:
             raise InputError(f"{path}, {place}: {error}") from error
-        except (ValueError, KeyError, TypeError, RecursionError) as error:
+        except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
             raise InputError(
                 f"{path}, {place}: expected a JSON object with dispatch_mw on each line, "
                 "as --json prints"
-            ) from error
-        ids.append(record.get("id"))
-        capacity.require_within(path, "numbers", len(ids) * case.units, capacity.TABLE_CELLS)
-    if not dispatches:
+            ) from None
+        capacity.require_within(path, "numbers", len(rows) * width, capacity.TABLE_CELLS)
+    if not rows:
         raise InputError(f"{path}: there is no dispatch in the file")
-    if None in ids:
-        return DispatchTable(None, None, np.array(dispatches))
-    return DispatchTable(ids, "id", np.array(dispatches))
+    names = dict.fromkeys(name for row in rows for name in row)
+    columns: dict[str, Any] = {name: [row.get(name) for row in rows] for name in names}
+    if None in columns["id"]:
+        del columns["id"]
+    columns |= {f"gen_{row}": mw for row, mw in enumerate(np.array(dispatches).T, 1)}
+    return Named(str(path), columns)
 
 
 def _objects(text: str) -> Iterator[tuple[str, str]]:

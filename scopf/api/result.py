@@ -26,6 +26,21 @@ class Result:
     angle_breaches: list[dict[str, Any]] = field(repr=False)
     diagnosis: dict[str, Any] | None = field(repr=False)
     prices: dict[str, Any] | None = field(repr=False)
+    generation_cost: float | None = field(default=None, repr=False)
+    shortfall_cost: float | None = field(default=None, repr=False)
+    load_mw: float | None = field(default=None, repr=False)
+    unserved_mw: float | None = field(default=None, repr=False)
+    surplus_mw: float | None = field(default=None, repr=False)
+    missing_response_mw: float | None = field(default=None, repr=False)
+    generator_names: list[str] | None = field(default=None, repr=False)
+    dc_flow_mw: dict[int, float] | None = field(default=None, repr=False)
+    interface_flows_mw: dict[str, float] | None = field(default=None, repr=False)
+    lost_load: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    generators_left_out: list[int] = field(default_factory=list, repr=False)
+    groups_left_out: list[str] = field(default_factory=list, repr=False)
+    unmonitored_branches: list[int] = field(default_factory=list, repr=False)
+    instances_left_out: dict[str, int] = field(default_factory=dict, repr=False)
+    advice: str | None = field(default=None, repr=False)
 
     @property
     def secure(self) -> bool:

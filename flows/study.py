@@ -1,0 +1,138 @@
+"""The study flow: a table of instances, solved, dispatched or checked where labelling would run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import islice
+
+from prefect import flow
+
+from flows.mapping import map_shards
+from flows.reporting import publish_result, say
+from grid.cases import coverage_notices, load_problem_from
+from grid.condition_tables import read_conditions
+from grid.settings import ConditionSettings, GridSettings, Settings
+from models.predictor import load_predictor
+from solvers.answers.answerer import Answerer
+from solvers.answers.notices import Notices
+from solvers.answers.questions import method_for
+from solvers.settings import SolverSettings
+from tasks.errors import StageError
+from tasks.markdown import markdown_table
+from tasks.project.workspace import Workspace
+from tasks.services.settings import ExecutionSettings
+from tasks.services.tracking import start_run
+from tasks.study.chunks import do_job
+from tasks.study.files import Files, Provenance, inputs_among
+from tasks.study.settings import StudySettings
+from tasks.study.study import CODE, Study
+from tasks.study.totals import Totals
+
+_LOGGED, _SHOWN = 1000, 50  # rows in MLflow's table, and in Prefect's
+_SUMMARY = ("id", "status", "cost", "gap", "max_violation_mw", "seconds")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A study, and what its flow makes of it."""
+
+    stage: str
+    study: Study
+    files: Files
+    settings: Mapping[str, Settings]
+    scale: float
+    failing: tuple[str, ...]  # the statuses that fail the run
+
+
+@flow(name="study")
+def study_flow(
+    settings: StudySettings, grid: GridSettings, execution: ExecutionSettings, workspace: Workspace
+) -> None:
+    """Write study.csv, its tables and report. It fails only if an instance is left `unknown`."""
+    root, folder = workspace.root, workspace.root / workspace.output
+    method = method_for(
+        settings.model is not None,
+        settings.schedule is not None,
+        settings.gap,
+        settings.prediction_only,
+    )
+    model = None if settings.model is None else load_predictor(root / settings.model)
+    given = {key: getattr(settings, key) for key in ConditionSettings.model_fields}
+    problem = load_problem_from(grid, root)
+    table = read_conditions(given, problem, root, settings.scale, dispatch=settings.schedule)
+
+    priced = settings.report and method != "check"
+    tables = ["breaches", *["binding"] * priced, *["flows"] * settings.flows]
+    files = Files(
+        (folder / "study.csv",),
+        {name: folder / f"{name}.csv" for name in tables},
+        folder / "report.html" if settings.report else None,
+        priced,
+    )
+    request = files.request(method, effort(settings.gap, settings.time_limit))
+    study = Study(Answerer(table.problem), table, request, model)
+    used = {"study": settings, "grid": grid}
+    carry_out(Plan("study", study, files, used, settings.scale, ("unknown",)), execution, workspace)
+
+
+def effort(gap: float | None, time_limit: float | None) -> SolverSettings:
+    return SolverSettings(gap=SolverSettings().gap if gap is None else gap, time_limit=time_limit)
+
+
+def carry_out(plan: Plan, execution: ExecutionSettings, workspace: Workspace) -> None:
+    """Answer what no earlier run has, write the files, and tell Prefect and MLflow."""
+    study, stage = plan.study, plan.stage
+    said = [*coverage_notices(study.problem), *filter(None, [study.range_notice()])]
+    for notice in said:
+        say(notice)
+    with start_run(workspace, stage, stage, study.problem, plan.settings) as run:
+        with workspace.work(stage, study.identity(), code=CODE, keep=False) as work:
+            study.keep_in(work)
+            _answer(study, stage, execution)
+            totals, notices, diagnoses = Totals(), Notices(study.naming), []
+            for row in study.rows():
+                totals.add(row.answer)
+                notices.add(row.answer)
+                if row.answer.diagnosis:
+                    diagnoses.append(f"{study.name(row.position)}: {row.answer.diagnosis.text}")
+            for notice in (*notices.texts(), *diagnoses):
+                say(notice)
+            said += notices.texts()
+            values = {k: v for section in plan.settings.values() for k, v in section}
+            made = Provenance(f"the {stage} flow", inputs_among(values), plan.scale, said)
+            plan.files.write(study, made)
+            records = map(study.record, islice(study.rows(), _LOGGED))
+            cells = zip(*([record[key] for key in _SUMMARY] for record in records), strict=True)
+            summary = dict(zip(_SUMMARY, cells, strict=True))
+
+        run.log_metrics(totals.metrics())
+        run.log_table(stage, summary)
+        for path in filter(None, (plan.files.results[0], plan.files.report)):
+            run.log_file(path)
+        written = ", ".join(f"`{path.name}`" for path in plan.files.paths)
+        parts = [f"{totals.tally}. `{workspace.output}` has {written}.", *said]
+        parts += [f"```\n{text}\n```" for text in diagnoses]
+        if lines := totals.lines() if totals.dispatched else []:
+            amounts = [f"{amount} {unit}" for _, amount, unit in lines]
+            parts.append(markdown_table({totals.heading: [line[0] for line in lines], "": amounts}))
+        parts.append(markdown_table({k: [*map(_short, v[:_SHOWN])] for k, v in summary.items()}))
+        say(totals.tally)
+        publish_result(stage, "\n\n".join(parts), run.url)
+        if any(totals.statuses[status] for status in plan.failing):
+            lack = "a secure dispatch" if "insecure" in plan.failing else "an answer"
+            cause = f"not every instance has {lack}. {totals.tally}"
+            raise StageError("\n".join([cause, *diagnoses[:1]]))
+
+
+def _answer(study: Study, stage: str, execution: ExecutionSettings) -> None:
+    done, blank = study.done(study.request), study.job(study.request)
+    say(f"{study.problem.case.name}: {sum(done):,} of {len(study):,} instances already done")
+    jobs = [
+        blank.with_questions(number, study.questions(number))
+        for number, chunk in enumerate(study.chunks)
+        if done[number] < len(chunk)
+    ]
+    map_shards(stage, do_job, jobs, execution)
+
+
+def _short(value: object) -> object:
+    return round(value, 4) if isinstance(value, float) else value

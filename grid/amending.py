@@ -1,0 +1,53 @@
+"""A stored problem, such as a model's, with some of its settings changed."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from grid.cases import problem_on
+from grid.problem import Problem
+from grid.security_tables import read_gamma
+from grid.settings import GridSettings
+
+_OUTAGES = (
+    *("gen_outages", "branch_outages", "bridges_left_out", "groups", "groups_left_out"),
+    *("idle_units", "idle_branches", "idle_groups", "unit_rule"),
+)
+# The fields of a problem that each setting decides.
+_DECIDES = {
+    "gamma": ("gamma",),
+    "gamma_file": ("gamma",),
+    "outages": _OUTAGES,
+    "outage_file": _OUTAGES,
+    "islanding": ("islanding",),
+    "monitor": ("monitored",),
+    "interfaces": ("interfaces",),
+    "angle_limits": ("angle_limits",),
+    "dc_lines": ("optimise_dc_lines",),
+    "overload_penalty": ("overload_penalty",),
+    "shortfall_penalty": ("shortfall_penalty",),
+}
+
+
+def amended(problem: Problem, settings: GridSettings, root: Path = Path()) -> Problem:
+    """Only the settings that were given count. `soft` keeps a penalty that the problem has."""
+    given = settings.model_fields_set
+    if not given & {*_DECIDES, "soft"}:
+        return problem
+    whole = problem.whole or problem
+    asked = problem_on(whole.case, settings.model_copy(update={"dc_model": whole.dc_model}), root)
+    changes = {name: getattr(asked, name) for key in given for name in _DECIDES.get(key, ())}
+    for name in ("overload_penalty", "shortfall_penalty") if settings.soft else ():
+        changes.setdefault(name, getattr(whole, name) or getattr(asked, name))
+    if settings.gamma_file and "gamma" not in given:  # units that it does not list keep theirs
+        listed = read_gamma(root / settings.gamma_file, whole.case, np.nan)
+        changes["gamma"] = np.where(np.isnan(listed), whole.gamma, listed)
+    if asked.monitored is not None:
+        limits = whole.outage_limit_mw
+        if whole.monitored is not None:  # the limits of the others were not stored
+            limits = np.where(whole.monitored, limits, whole.limit_mw)
+        changes["outage_limit_mw"] = np.where(asked.monitored, limits, np.inf)
+    units = np.isin(whole.case.gen_rows, problem.case.gen_rows)
+    branches = np.isin(whole.case.branch_rows, problem.case.branch_rows)
+    return replace(whole, **changes).select(units, branches)

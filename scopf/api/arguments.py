@@ -1,0 +1,149 @@
+"""Conditions and dispatches as Python callers give them, turned into the product's arrays."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from grid.arrays import Floats
+from grid.case import Grid
+from grid.checker import require_vector
+from grid.condition_tables import read_conditions
+from grid.conditions import Conditions
+from grid.errors import InputError, notify
+from grid.loads import units_notice
+from grid.problem import Problem
+from grid.tables import Named
+from grid.wording import listing
+from scopf.validation import checked_scale
+
+Loads = Mapping[int, float] | ArrayLike | None
+ByElement = Mapping[Any, float] | ArrayLike | None
+"""By row or name, or one number for each row of the file's table, with NaN for the case's own."""
+
+
+class InstanceConditions(TypedDict, total=False):
+    """What may differ from the case in one instance, beside the loads at its buses."""
+
+    area_loads: Mapping[int, float] | None
+    pmax: ByElement
+    pmin: ByElement
+    commitment: ByElement
+    offers: ByElement
+    ratings: ByElement
+    branch_status: ByElement
+
+
+def instance(
+    problem: Problem,
+    loads: Loads,
+    scale: float,
+    given: InstanceConditions,
+) -> tuple[Problem, Conditions]:
+    """One instance's conditions, and the problem with whatever they switch on."""
+    require_keywords(given, InstanceConditions)
+    tables = {
+        name: _source(problem.case, name, values)
+        for name, values in given.items()
+        if values is not None
+    }
+    if not tables:
+        return problem, Conditions(_loads_array(problem.case, loads, scale))
+    if "area_loads" in tables and loads is not None:
+        raise InputError("give loads_mw or area_loads, not both")
+    table = read_conditions(tables, problem, scale=checked_scale(scale))
+    if len(table) > 1:
+        raise InputError(f"the conditions hold {len(table):,} instances; scopf.study takes many")
+    conditions = table.take(0)
+    if loads is not None:
+        conditions = replace(conditions, loads_mw=_loads_array(problem.case, loads, scale))
+    return table.problem, conditions
+
+
+def require_keywords(given: Mapping[str, object], known: type) -> None:
+    if unknown := given.keys() - known.__annotations__.keys():
+        raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
+
+
+def dc_flow_array(case: Grid, flows: Mapping[int, float] | None) -> Floats | None:
+    """(DC lines,) from MW by row of the dcline table, with NaN for the schedule."""
+    if not flows:
+        return None
+    rows, given = case.dc_lines.rows.tolist() if case.dc_lines else [], dict(flows)
+    if unknown := given.keys() - set(rows):
+        raise InputError(f"dc_flow_mw: {case.name} has no DC line {listing(unknown)} in service")
+    return _numbers("dc_flow_mw", [given.get(row, np.nan) for row in rows])
+
+
+def _source(case: Grid, name: str, values: Any) -> Any:
+    if isinstance(values, str | os.PathLike):
+        return values
+    if hasattr(values, "items"):
+        return Named(name, values)
+    numbers = _numbers(name, values)
+    branches = name in ("ratings", "branch_status")
+    rows = case.branch_table_rows if branches else case.gen_table_rows
+    if name == "area_loads" or numbers.shape != (rows,):
+        each = (
+            f", or {rows} numbers: one for each row of the {'branch' if branches else 'gen'} table"
+        )
+        raise InputError(f"{name}: expected a dict or a Series{each * (name != 'area_loads')}")
+    return Named(name, {row: x for row, x in enumerate(numbers.tolist(), 1) if not math.isnan(x)})
+
+
+def _loads_array(case: Grid, loads: Loads, scale: float) -> Floats:
+    """(buses,) from nothing, from MW by bus number, or from MW in the order of the buses."""
+    if loads is None:
+        return case.load_mw * checked_scale(scale)
+    if hasattr(loads, "items"):  # a pandas Series too, whose order need not be the case's
+        loads = _by_bus(case, list(loads.items()))
+    values = _numbers("loads_mw", loads)
+    if values.shape != (case.buses,):
+        raise InputError(
+            f"loads_mw: expected one number for each of the {case.buses} buses of {case.name}, "
+            f"got shape {values.shape}; are they another grid's?"
+        )
+    if not np.isfinite(values).all():
+        bus = case.bus_ids[np.isfinite(values).argmin()]
+        raise InputError(f"loads_mw: the load at bus {bus} is not finite")
+    values = values * checked_scale(scale)
+    if notice := units_notice(case, values[None]):
+        notify(f"loads_mw: {notice}")
+    return values
+
+
+def dispatch_array(case: Grid, dispatch_mw: ArrayLike) -> Floats:
+    """(units,) from one number for each row of the gen table."""
+    table = _numbers("dispatch_mw", dispatch_mw)
+    require_vector("dispatch_mw (one for each row of the gen table)", table, case.gen_table_rows)
+    dispatch = table[case.gen_rows - 1]
+    if len(stray := np.flatnonzero(table != case.to_gen_table(dispatch))):
+        raise InputError(
+            f"dispatch_mw: generator {stray[0] + 1} is out of service, "
+            f"yet has {table[stray[0]]:g} MW"
+        )
+    return dispatch
+
+
+def _by_bus(case: Grid, items: list[tuple[Any, Any]]) -> list[Any]:
+    loads, buses = dict(items), case.bus_ids.tolist()
+    if len(loads) < len(items):
+        raise InputError("loads_mw: a bus is given twice")
+    idle = [bus for bus in case.dead_bus_ids.tolist() if loads.get(bus) == 0]
+    if unknown := loads.keys() - {*buses, *idle}:
+        names = listing(sorted(map(repr, unknown)))
+        raise InputError(f"loads_mw: {case.name} has no bus {names} in service")
+    if absent := [bus for bus in case.bus_ids[case.load_mw != 0].tolist() if bus not in loads]:
+        raise InputError(f"loads_mw: no load for bus {listing(absent)}; give 0 where there is none")
+    return [loads.get(bus, 0.0) for bus in buses]
+
+
+def _numbers(name: str, values: object) -> Floats:
+    try:
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name}: expected numbers ({error})") from error

@@ -1,0 +1,113 @@
+"""`load_case` and `load_model`, and what they return: a problem, with its start-up work."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+
+from grid.amending import amended
+from grid.arrays import Floats, Ints
+from grid.cases import coverage_notices, load_problem_from
+from grid.errors import notify
+from grid.problem import Problem
+from grid.settings import DcLineMode, DcModel, GridSettings, Outages, Rating
+from scopf.api.arguments import require_keywords
+from scopf.shadowing import require_own
+from scopf.validation import settings_from
+from solvers.answers.answerer import Answerer
+from solvers.answers.naming import size_words
+
+if TYPE_CHECKING:
+    from models.predictor import Predictor
+
+FilePath = str | os.PathLike[str]
+
+
+class Security(TypedDict, total=False):
+    """What a grid must survive, and which breaches have a price."""
+
+    gamma: float
+    gamma_file: FilePath | None
+    outages: Outages
+    outage_file: FilePath | None
+    islanding: bool
+    monitor: FilePath | None
+    interfaces: FilePath | None
+    angle_limits: bool
+    dc_lines: DcLineMode
+    soft: bool
+    overload_penalty: float | None
+    shortfall_penalty: float | None
+
+
+class Case:
+    """A grid with the outages it must survive. Reuse it: its factors are computed only once.
+
+    `answerer` and `given` are for scopf's own functions, and may change from release to release.
+    """
+
+    def __init__(self, problem: Problem, given: Mapping[str, Any] | None = None) -> None:
+        self.answerer, self.given = Answerer(problem), dict(given or {})
+        for notice in coverage_notices(problem):
+            notify(notice)
+
+    @property
+    def name(self) -> str:
+        return self.answerer.problem.case.name
+
+    @property
+    def bus_ids(self) -> Ints:
+        """The numbers of the buses in service, in the order that arrays of loads follow."""
+        return self.answerer.problem.case.bus_ids.copy()
+
+    @property
+    def loads_mw(self) -> Floats:
+        """The file's own load at each of those buses."""
+        return self.answerer.problem.case.load_mw.copy()
+
+    def __repr__(self) -> str:
+        return f"<Case {self.name}: {size_words(self.answerer.problem)}>"
+
+
+class Model:
+    """A trained model, with the `case` it dispatches. `predictor` is for scopf's own functions."""
+
+    def __init__(self, predictor: "Predictor", case: Case | None = None) -> None:
+        self.predictor = predictor
+        self.name: str = predictor.name
+        self.case: Case = case or Case(predictor.problem)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name} for {self.case.name}>"
+
+
+def load_case(
+    case: FilePath,
+    *,
+    dc_model: DcModel = "matpower",
+    rating: Rating = "rateA",
+    **security: Unpack[Security],
+) -> Case:
+    """Read a MATPOWER `.m` or `.mat` file or a PGLib case, and say what it must survive.
+
+    `gamma` (0.05) is each unit's response limit as a fraction of Pmax, and `gamma_file` lists
+    exceptions. `outage_file` replaces `outages` ("generators"). `rating` is the line limit after an
+    outage: a column, or a multiple of rateA. `soft` and the penalties, in $/MW, price breaches.
+    """
+    given = {"case": os.fspath(case), "dc_model": dc_model, "rating": rating, **_plain(security)}
+    return Case(load_problem_from(settings_from(GridSettings, given)), given)
+
+
+def load_model(folder: FilePath, **security: Unpack[Security]) -> Model:
+    """Read a model folder, such as `data/model`. Keywords change what it was trained to survive."""
+    require_own("models")
+    from models.predictor import load_predictor
+
+    given, predictor = _plain(security), load_predictor(Path(folder))
+    problem = amended(predictor.problem, settings_from(GridSettings, given))
+    return Model(predictor, Case(problem, {"model": os.fspath(folder), **given}))
+
+
+def _plain(security: Security) -> dict[str, Any]:
+    require_keywords(security, Security)
+    return {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in security.items()}

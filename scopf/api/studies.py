@@ -1,0 +1,166 @@
+"""`study`: many instances, from DataFrames or files to DataFrames."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from grid.cases import coverage_notices
+from grid.condition_tables import read_conditions
+from grid.errors import notify
+from grid.tables import Named
+from scopf.api.handles import Case, FilePath, Model
+from scopf.shadowing import require_own
+from scopf.validation import checked_scale, checked_workers, settings_from
+from solvers.answers.naming import own_name
+from solvers.answers.notices import Notices
+from solvers.answers.questions import method_for
+from solvers.settings import SolverSettings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from tasks.study import study as inner
+
+Table: TypeAlias = "pd.DataFrame | FilePath"
+Tables: TypeAlias = "Table | Sequence[Table] | None"
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A study's DataFrames, indexed by the instances' ids. What was not asked for is None."""
+
+    results: "pd.DataFrame"  # status, costs and shortfall
+    dispatch_mw: "pd.DataFrame" = field(repr=False)  # a column for each row of the gen table
+    breaches: "pd.DataFrame" = field(repr=False)  # a row for each
+    prices: "pd.DataFrame | None" = field(repr=False)  # a column for each bus
+    binding: "pd.DataFrame | None" = field(repr=False)  # a row for each limit with a shadow price
+    flows: "pd.DataFrame | None" = field(repr=False)  # a row for each branch
+
+
+def study(
+    case: Case | Model,
+    loads: "Table | None" = None,
+    *,
+    area_loads: "Table | None" = None,
+    pmax: Tables = None,
+    pmin: Tables = None,
+    commitment: Tables = None,
+    offers: Tables = None,
+    ratings: Tables = None,
+    branch_status: Tables = None,
+    scale: float = 1.0,
+    dispatch: "Table | None" = None,
+    gap: float | None = None,
+    prediction_only: bool = False,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    prices: bool = False,
+    flows: bool = False,
+    explain: bool = True,
+    report: FilePath | None = None,
+) -> Study:
+    """Solve a case for each row of the tables, or dispatch with a model, or check `dispatch`.
+
+    The tables are joined by their index. `gap` is 0.0025 for a case; a model proves one only if it
+    is given. Answers are kept as they come, so after Ctrl-C or a crash the same call goes on.
+    """
+    require_own("tasks")
+    from tasks.study import study as inner
+    from tasks.study.files import Files, Provenance, inputs_among
+    from tasks.study.keeping import kept_in_cache
+    from tasks.study.running import Run
+
+    if not isinstance(case, Case | Model):
+        raise TypeError(f"expected a scopf.Case or a scopf.Model, got {type(case).__name__}")
+    model, case = (case.predictor, case.case) if isinstance(case, Model) else (None, case)
+    method = method_for(model is not None, dispatch is not None, gap, prediction_only, prices)
+    settings = settings_from(SolverSettings, {"gap": gap, "time_limit": time_limit})
+    tables = {
+        "loads": loads,
+        "area_loads": area_loads,
+        "pmax": pmax,
+        "pmin": pmin,
+        "commitment": commitment,
+        "offers": offers,
+        "ratings": ratings,
+        "branch_status": branch_status,
+        "dispatch": dispatch,
+    }
+    sources = {name: _sources(name, given) for name, given in tables.items() if given is not None}
+    inputs = case.given | {
+        name: ["a DataFrame" if isinstance(one, Named) else one for one in listed]
+        for name, listed in sources.items()
+    }
+    (schedule,) = sources.pop("dispatch", [None])
+    problem = case.answerer.problem
+    table = read_conditions(sources, problem, scale=checked_scale(scale), dispatch=schedule)
+
+    files = Files(report=None if report is None else Path(report), prices=prices)
+    request = replace(files.request(method, settings, records=True), flows=flows)
+    work = inner.Study(case.answerer, table, request, model, explain)
+    files.require_writable(work)
+    notices, said = Notices(work.naming), [*filter(None, [work.range_notice()])]
+    with threadpool_limits(1), kept_in_cache(work):
+        with Run(work, request, checked_workers(workers)) as run:
+            for position, answer in run:
+                notices.add(work.row(position, answer).answer)
+        said += notices.texts()
+        for notice in said:
+            notify(notice)
+        files.write(
+            work,
+            Provenance(
+                "scopf.study", inputs_among(inputs), scale, coverage_notices(problem) + said
+            ),
+        )
+        return _frames(work, prices, flows)
+
+
+def _sources(name: str, given: Any) -> list[Any]:
+    listed = given if isinstance(given, list | tuple) else [given]
+    return [
+        one
+        if isinstance(one, str | os.PathLike)
+        else Named(name if len(listed) == 1 else f"{name}[{place}]", one)
+        for place, one in enumerate(listed)
+    ]
+
+
+def _frames(work: "inner.Study", prices: bool, flows: bool) -> Study:
+    import pandas as pd
+
+    from tasks.study import tables
+
+    case, given = work.problem.case, work.table
+    index = pd.Index(given.ids, name=given.id_name) if given.ids else pd.RangeIndex(len(work))
+
+    def frame(blocks: Iterable[tuple[Any, dict[str, Any]]]) -> pd.DataFrame:
+        positions, parts = zip(*blocks, strict=True)
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return pd.DataFrame(columns, index=index[np.concatenate(positions)])
+
+    def split_off(prefix: str, numbers: Iterable[int], labels: list[Any]) -> pd.DataFrame:
+        names = [f"{prefix}_{number}" for number in numbers]
+        taken.extend(names)
+        return results[names].set_axis(labels, axis=1)
+
+    taken: list[str] = []
+    results = frame(tables.result_blocks(work, prices))
+    rows = range(1, case.gen_table_rows + 1)
+    names = [own_name(case.gen_names, row) for row in rows]
+    if None in names or len(set(names)) < len(names):
+        names = [f"gen_{row}" for row in rows]
+    buses = case.bus_ids.tolist()
+    return Study(
+        dispatch_mw=split_off("gen", rows, names),
+        prices=split_off("price", buses, buses) if prices else None,
+        results=results.drop(columns=taken),
+        breaches=frame(tables.long_blocks(work, tables.breaches)),
+        binding=frame(tables.long_blocks(work, tables.binding)) if prices else None,
+        flows=frame(tables.long_blocks(work, tables.flows)) if flows else None,
+    )

@@ -1,0 +1,111 @@
+"""Answers in words, for the terminal."""
+
+import numpy as np
+
+from grid.wording import counted
+from solvers.answers.answer import Answer, Findings
+from solvers.answers.naming import Naming, bound_element, own_name
+from solvers.prices import Prices
+from solvers.result import Outcome
+from tasks.study.totals import Totals
+
+_LISTED_UNITS = 12
+
+
+def status_line(result: Outcome) -> str:
+    """'optimal, cost 75,625.83 $/h, bound 75,500.00, gap 0.166%, 0.052 s'."""
+    lacking = {"infeasible": ["no secure dispatch exists"], "unknown": ["no dispatch"]}
+    parts = [result.status, *lacking.get(result.status, []), *standing(result)]
+    return ", ".join([*parts, f"{result.seconds:.3f} s", *["interrupted"] * result.interrupted])
+
+
+def standing(result: Outcome, parts: bool = True) -> list[str]:
+    """The cost with its `parts`, the bound and the gap, as far as they are known."""
+    words = []
+    if result.cost is not None:
+        penalties = {"overloads": result.overload_cost, "shortfall": result.shortfall_cost}
+        paid = [
+            f"{cost:,.2f} of it for {what}" for what, cost in penalties.items() if cost >= 0.005
+        ]
+        split = f" ({', '.join(paid)})" if paid and parts else ""
+        words.append(f"cost {result.cost:,.2f} $/h{split}")
+    if result.lower_bound is not None:
+        words.append(f"bound {result.lower_bound:,.2f}")
+    if result.gap is not None:
+        words.append(f"gap {result.gap:.3%}")
+    return words
+
+
+def reasons(naming: Naming, answer: Answer, most: int, prices: bool) -> list[str]:
+    """The breaches, the diagnosis and the prices, with at most `most` entries in each list."""
+    lines = _finding_lines(naming, answer.findings, most) if answer.findings else []
+    if answer.advice and not answer.outcome.interrupted:
+        lines.append(answer.advice)
+    if answer.diagnosis:
+        lines += answer.diagnosis.text.splitlines()
+    if prices and answer.prices:
+        lines += _price_lines(naming, answer.prices, most)
+    return lines
+
+
+def _finding_lines(naming: Naming, found: Findings, most: int) -> list[str]:
+    lines = [
+        breach.describe(naming.case) + (f", at {breach.cost:,.2f} $/h" if breach.cost else "")
+        for breach in naming.violations(found.breaches, min(most, found.violation_count))
+    ]
+    if found.violation_count > most:
+        lines.append(f"and {found.violation_count - most:,} more; see --breaches or --json")
+    if count := len(found.lost_load_mw):
+        worst = naming.outage(int(found.lost_load_outages[found.lost_load_mw.argmax()]))
+        lines.append(
+            f"load is cut off by {counted(count, 'outage')}: at most "
+            f"{found.lost_load_mw.max():,.2f} MW, by {naming.state(worst)}"
+        )
+    return lines
+
+
+def _price_lines(naming: Naming, prices: Prices, most: int) -> list[str]:
+    buses, low, high = naming.case.bus_ids, int(prices.nodal.argmin()), int(prices.nodal.argmax())
+    lines = [
+        f"prices from {prices.nodal[low]:z,.2f} $/MWh at bus {buses[low]} "
+        f"to {prices.nodal[high]:z,.2f} at bus {buses[high]}",
+        f"security costs {prices.security_cost:z,.2f} $/h over the plain DC-OPF",
+    ]
+    binding = [(cost, f"response to losing {naming.state(lost)}") for lost, cost in prices.reserves]
+    for pair in prices.binding:
+        state = f"after losing {naming.state(pair.outage)}" if pair.outage else "with no outage"
+        binding.append((pair.shadow_price, f"{naming.limit(*bound_element(pair))} {state}"))
+    binding.sort(key=lambda item: -abs(item[0]))
+    lines += [f"binding at {price:,.2f} $/MWh: {what}" for price, what in binding[:most]]
+    if len(binding) > most:
+        lines.append(f"and {len(binding) - most:,} more; see --binding, --json or --report")
+    return lines
+
+
+def dispatch_lines(naming: Naming, result: Outcome) -> list[str]:
+    """The largest outputs, in the order of the gen table. `naming` is of the instance's problem."""
+    grid, dispatch = naming.case, result.dispatch_mw
+    if dispatch is None:
+        return []
+    shown = np.sort(np.argsort(-np.abs(dispatch), kind="stable")[:_LISTED_UNITS])
+    header = f"{'generator':>9} {'bus':>7} {'MW':>10} {'Pmin':>9} {'Pmax':>9}"
+    lines = [header + "  name" * (grid.gen_names is not None)]
+    for unit in shown:
+        name = own_name(grid.gen_names, grid.gen_rows[unit])
+        lines.append(
+            f"{grid.gen_rows[unit]:>9} {grid.bus_ids[grid.gen_bus[unit]]:>7} "
+            f"{dispatch[unit]:>z10.2f} {grid.pmin_mw[unit]:>9.1f} {grid.pmax_mw[unit]:>9.1f}"
+            + (f"  {name}" if name else "")
+        )
+    if rest := grid.units - len(shown):
+        lines.append(f"and {counted(rest, 'smaller output')}; --out and --json give them all")
+    for line, mw in enumerate(() if result.dc_flow_mw is None else result.dc_flow_mw):
+        lines.append(f"{grid.dc_line_name(line)} carries {mw:z,.2f} MW")
+    return lines
+
+
+def total_lines(totals: Totals) -> list[str]:
+    lines = totals.lines() if totals.dispatched else []
+    width = max((len(amount) for _, amount, _ in lines), default=0)
+    table = [f"  {label:<18}{amount:>{width}} {unit}" for label, amount, unit in lines]
+    return [*[f"{totals.heading}:"] * bool(table), *table, totals.tally]

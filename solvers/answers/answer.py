@@ -1,0 +1,128 @@
+"""Everything that is said about one instance. It holds no grid, so it is cheap to keep and send."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grid.arrays import Floats, Ints
+from grid.outage import Outage
+from grid.problem import TOLERANCE_MW, Problem
+from grid.verdict import KINDS, Kind, Verdict
+from solvers.diagnosis import Diagnosis
+from solvers.prices import Prices
+from solvers.result import Outcome
+
+WORST_FEW = 10
+NOMINAL = -1
+
+_NOTED: tuple[Kind, ...] = ("balance", "interface")
+
+
+def outage_codes(problem: Problem) -> Ints:
+    """A number for each of an instance's outages that means the same in every instance.
+
+    Units come first, then branches, then groups. NOMINAL is last, so that index -1 gives it.
+    """
+    units, branches = problem.case.units, problem.case.branches
+    groups = [units + branches + group.index for group in problem.groups]
+    rest = np.array([*groups, NOMINAL], dtype=np.int64)
+    return np.concatenate([problem.gen_outages, units + problem.branch_outages, rest])
+
+
+def outage_code(problem: Problem, outage: Outage | None) -> int:
+    if outage is None:
+        return NOMINAL
+    units, branches = problem.case.units, problem.case.branches
+    return {"generator": 0, "branch": units, "group": units + branches}[outage.kind] + outage.index
+
+
+def coded_outage(problem: Problem, code: int) -> Outage | None:
+    units, branches = problem.case.units, problem.case.branches
+    if code < units:
+        return None if code == NOMINAL else Outage("generator", code)
+    if code < units + branches:
+        return Outage("branch", code - units)
+    return problem.asked_for[2][code - units - branches]
+
+
+@dataclass(frozen=True, eq=False)
+class Breached:
+    """Breaches, worst first: those beyond the tolerance, then any within it that cost a cent.
+
+    Kinds are positions in KINDS, and outages are codes.
+    """
+
+    kind: Ints
+    outage: Ints
+    element: Ints
+    excess_mw: Floats
+    cost: Floats
+    notes: dict[tuple[str, int], str]  # what a `Violation` of this kind and element has to add
+
+    @classmethod
+    def of(cls, verdict: Verdict, most: int | None) -> "Breached":
+        found = verdict.breaches
+        excess = found.excess_mw
+        kept = np.flatnonzero((excess > TOLERANCE_MW) | (found.cost >= 0.01))
+        if most is not None and len(kept) > most:
+            kept = np.sort(kept[np.argpartition(-excess[kept], most)[:most]])
+        kept = kept[np.argsort(-excess[kept], kind="stable")]
+        kinds, elements = found.kind[kept], found.element[kept]
+        notes = {
+            (kind, element): verdict.note(kind, element)
+            for kind in _NOTED
+            for element in elements[kinds == KINDS.index(kind)].tolist()
+        }
+        outages = outage_codes(verdict.problem)[found.outage[kept]]
+        return cls(kinds, outages, elements, excess[kept], found.cost[kept], notes)
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What the checker found in a dispatch."""
+
+    max_violation_mw: float
+    violation_count: int
+    breaches: Breached
+    generation_cost: float
+    overload_mw: float  # summed over lines and states
+    unserved_mw: float
+    surplus_mw: float
+    missing_response_mw: float  # summed over outages
+    lost_load_outages: Ints  # the codes of the outages that cut off load
+    lost_load_mw: Floats
+    interface_flows_mw: Floats
+    angle_branches: Ints  # those beyond their angle limits, worst first
+    angles_deg: Floats
+    flows_mw: Floats | None  # in the nominal state, if they were asked for
+
+
+@dataclass(frozen=True, eq=False)
+class LeftOut:
+    """The outages that were asked for, and that an instance's answer does not cover."""
+
+    units: Ints
+    branches: Ints
+    groups: tuple[str, ...]
+
+    @classmethod
+    def of(cls, problem: Problem) -> "LeftOut":
+        groups = tuple(group.label for group in problem.groups_left_out)
+        return cls(problem.units_left_out, problem.bridges_left_out, groups)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """An outcome with its reasons. `findings` stand in for the outcome's verdict."""
+
+    outcome: Outcome
+    load_mw: float
+    left_out: LeftOut
+    findings: Findings | None = None
+    prices: Prices | None = None
+    diagnosis: Diagnosis | None = None
+    advice: str | None = None  # why the status is unknown, and what to try
+    failure: str | None = None  # what went wrong inside the solver, in this or a later step

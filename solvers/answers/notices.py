@@ -1,0 +1,69 @@
+"""What a user should hear about some answers: once, however many instances it concerns."""
+
+from grid.wording import counted, listing
+from solvers.answers.answer import Answer, LeftOut
+from solvers.answers.naming import Naming
+from solvers.answers.records import Record, angle_records
+
+
+class Notices:
+    """Collects what `grid.cases.coverage_notices` cannot know before the instances are answered."""
+
+    def __init__(self, naming: Naming) -> None:
+        self._naming = naming
+        self._usual = LeftOut.of(naming.problem)
+        self._count = self._covering_less = self._breaking_angles = 0
+        self._left_out: dict[str, None] = {}
+        self._angle_branches: set[int] = set()
+        self._worst_angle: Record | None = None
+        self._failures: dict[str, list[int]] = {}
+
+    def add(self, answer: Answer) -> None:
+        self._count += 1
+        if answer.failure:
+            self._failures.setdefault(answer.failure, []).append(self._count)
+        if more := self._also_left_out(answer.left_out):
+            self._covering_less += 1
+            self._left_out |= dict.fromkeys(more)
+        found = answer.findings
+        if found and len(found.angle_branches) and not self._naming.problem.angle_limits:
+            self._breaking_angles += 1
+            self._angle_branches.update(found.angle_branches.tolist())
+            worst = angle_records(self._naming, found)[0]
+            self._worst_angle = max(self._worst_angle or worst, worst, key=_excess_deg)
+
+    def texts(self) -> list[str]:
+        texts = [f"instance {listing(rows)}: {what}" for what, rows in self._failures.items()]
+        if self._left_out:
+            texts.append(
+                f"the conditions leave out {counted(len(self._left_out), 'more outage')}"
+                f"{self._among(self._covering_less)}, which would split the grid or lose a unit "
+                f"with Pmin < 0: {listing(self._left_out, 12)}"
+            )
+        if worst := self._worst_angle:
+            branches = counted(len(self._angle_branches), "branch", "branches")
+            texts.append(
+                f"angle limits are not enforced without --angle-limits, and the dispatch breaks "
+                f"those of {branches}{self._among(self._breaking_angles)}; the worst is branch "
+                f"{worst['branch']}, at {worst['angle_deg']:.2f} degrees against "
+                f"{worst['limit_deg']:g}"
+            )
+        return texts
+
+    def _among(self, some: int) -> str:
+        return f" in {some:,} of {self._count:,} instances" if self._count > 1 else ""
+
+    def _also_left_out(self, now: LeftOut) -> list[str]:
+        case, usual = self._naming.case, self._usual
+        names = [f"group {label}" for label in now.groups if label not in usual.groups]
+        for name, these, those in (
+            (case.unit_name, now.units, usual.units),
+            (case.branch_name, now.branches, usual.branches),
+        ):
+            if these.tobytes() != those.tobytes():
+                names += map(name, sorted(set(these.tolist()) - set(those.tolist())))
+        return names
+
+
+def _excess_deg(breach: Record) -> float:
+    return float(abs(breach["angle_deg"] - breach["limit_deg"]))

@@ -1,0 +1,115 @@
+"""What is asked: some instances, and what to do with each."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+import numpy as np
+
+from grid.arrays import Floats
+from grid.case import Grid
+from grid.conditions import OF_BRANCHES, OF_UNITS, Conditions
+from grid.errors import InputError
+from grid.problem import Problem
+from solvers.settings import SolverSettings
+
+Method = Literal["solve", "recover", "prove", "check"]
+
+
+@dataclass(frozen=True)
+class Request:
+    """How to answer, and which of the bulky parts of an answer are wanted.
+
+    "solve" needs no dispatch. "check" judges the one that comes with the question, "recover" makes
+    it secure, and "prove" goes on from there until the gap is proven.
+    """
+
+    method: Method = "solve"
+    settings: SolverSettings = field(default_factory=SolverSettings)
+    prices: bool = False
+    flows: bool = False
+    every_breach: bool = True  # or else only the worst few
+
+
+@dataclass(frozen=True, eq=False)
+class Questions:
+    """Instances along a leading axis, each perhaps with a dispatch: a schedule or a prediction."""
+
+    conditions: Conditions
+    dispatch_mw: Floats | None = None  # (instances, units); a row of NaN where there is none
+    dc_flow_mw: Floats | None = None  # (instances, DC lines)
+    seconds: float = 0.0  # each instance's share of the time that predicting took
+
+    def __len__(self) -> int:
+        return len(self.conditions)
+
+
+class Model(Protocol):
+    """What predicts dispatches, and DC lines' flows where those are optimised."""
+
+    @property
+    def problem(self) -> Problem: ...
+
+    def predict(self, loads_mw: Floats, /) -> Floats: ...
+
+    def range_notice(self, loads_mw: Floats, /) -> str | None: ...
+
+
+def method_for(
+    model: bool, schedule: bool, gap: float | None, prediction_only: bool, prices: bool = False
+) -> Method:
+    """The method for a model's predictions, for a schedule, or for neither."""
+    if schedule and (model or gap is not None or prices):
+        raise InputError("a given dispatch is only checked, so it takes no model, gap or prices")
+    if prediction_only and not model:
+        raise InputError("stopping at the prediction needs a model")
+    if prediction_only and (gap is not None or prices):
+        raise InputError("a proof and prices need LPs, and stopping at the prediction solves none")
+    if schedule or prediction_only:
+        return "check"
+    return "solve" if not model else "recover" if gap is None else "prove"
+
+
+def predicted(model: Model, case: Grid, conditions: Conditions) -> Questions:
+    """The instances with the model's dispatches. `case` may have units that the model lacks."""
+    started, known = time.perf_counter(), model.problem.case
+    dispatch, dc_flow = model.predict(as_known_to(model, case, conditions).loads_mw), None
+    if not conditions.loads_only or not np.array_equal(case.gen_rows, known.gen_rows):
+        dispatch = _balanced(case, conditions, known.to_gen_table(dispatch)[:, case.gen_rows - 1])
+    return Questions(conditions, dispatch, dc_flow, (time.perf_counter() - started) / len(dispatch))
+
+
+def unlike_training(model: Model, case: Grid, conditions: Conditions) -> str | None:
+    """Words for instances that are unlike those that the model was trained on."""
+    if not conditions.loads_only:
+        return "the model was trained on loads alone; the result is checked all the same"
+    return model.range_notice(as_known_to(model, case, conditions).loads_mw)
+
+
+def as_known_to(model: Model, case: Grid, conditions: Conditions) -> Conditions:
+    """Conditions on `case`, in the positions of the model's own grid."""
+    known, arrays = model.problem.case, conditions.arrays()
+    same_units = known.gen_table_rows == case.gen_table_rows
+    if not (same_units and np.array_equal(known.bus_ids, case.bus_ids)):
+        raise InputError(f"the model is for {known.name}, and {case.name} has other buses or units")
+    for names, rows, wanted in (
+        (OF_UNITS, case.gen_rows, known.gen_rows),
+        (OF_BRANCHES, case.branch_rows, known.branch_rows),
+    ):
+        if not np.array_equal(rows, wanted):
+            places = np.searchsorted(rows, wanted).clip(max=len(rows) - 1)
+            for name in arrays.keys() & set(names):
+                arrays[name] = np.where(rows[places] == wanted, arrays[name][:, places], np.nan)
+    return Conditions(**arrays)
+
+
+def _balanced(case: Grid, conditions: Conditions, dispatch: Floats) -> Floats:
+    """Within each instance's limits, with what is missing shared by the room that units have."""
+    pmin, pmax = conditions.output_limits_mw(case)
+    dispatch = np.clip(dispatch, pmin, pmax)
+    demand = conditions.loads_mw.sum(axis=1) + case.fixed_load_mw.sum()
+    missing = (demand - dispatch.sum(axis=1))[:, None]
+    room = np.minimum(np.where(missing > 0, pmax - dispatch, dispatch - pmin), np.abs(missing))
+    total = np.maximum(room.sum(axis=1, keepdims=True), np.abs(missing))
+    moved: Floats = dispatch + missing * room / np.maximum(total, 1e-12)
+    return moved

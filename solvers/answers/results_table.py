@@ -1,0 +1,79 @@
+"""Answers as a table with a row for each instance: `--out`, and the served model's output."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grid.arrays import Floats
+from solvers.answers.answer import Answer
+from solvers.answers.naming import Naming
+from solvers.answers.records import figures
+
+Columns = dict[str, NDArray[Any]]
+"""Numbers with NaN for what is not known, and text as objects with None."""
+
+_FIRST = ("cost", "lower_bound", "gap", "max_violation_mw", "seconds", "overload_cost")
+_LATER = (
+    *("shortfall_cost", "generation_cost", "load_mw"),
+    *("unserved_mw", "surplus_mw", "missing_response_mw"),
+)
+
+
+def result_columns(naming: Naming, answers: Sequence[Answer], prices: bool) -> Columns:
+    """The columns, which are the same for any answers, or none. New ones go last."""
+    case, numbers = naming.case, [figures(answer) for answer in answers]
+    outcomes, found = [a.outcome for a in answers], [a.findings for a in answers]
+    priced = [answer.prices for answer in answers]
+
+    columns = {"status": texts(outcome.status for outcome in outcomes)}
+    columns |= {name: _numbers(row[name] for row in numbers) for name in _FIRST}
+    columns["worst"] = texts(_worst(naming, answer) for answer in answers)
+    dispatch = _rows([outcome.dispatch_mw for outcome in outcomes], case.units)
+    table = case.to_gen_table(dispatch) + 0.0
+    table[np.isnan(dispatch).any(axis=1)] = np.nan
+    columns |= _spread("gen", range(1, case.gen_table_rows + 1), table)
+    if prices:
+        nodal = _rows([row.nodal if row else None for row in priced], case.buses)
+        columns |= _spread("price", case.bus_ids.tolist(), nodal)
+        columns["security_cost"] = _numbers(row.security_cost if row else None for row in priced)
+    if lines := naming.problem.dc_decisions:
+        flows = _rows([outcome.dc_flow_mw for outcome in outcomes], lines)
+        columns |= _spread("dcline", naming.dc_rows, flows)
+    if names := naming.interfaces:
+        flows = _rows([row.interface_flows_mw if row else None for row in found], len(names))
+        columns |= _spread("interface", names, flows)
+    columns |= {name: _numbers(row[name] for row in numbers) for name in _LATER}
+    columns["violation_count"] = _numbers(row.violation_count if row else None for row in found)
+    if naming.problem.islanding:
+        most = (row.lost_load_mw.max(initial=0.0) if row else None for row in found)
+        columns["lost_load_mw"] = _numbers(most)
+    columns["diagnosis"] = texts(a.diagnosis.text if a.diagnosis else a.advice for a in answers)
+    return columns
+
+
+def texts(values: Iterable[Any]) -> NDArray[Any]:
+    return np.fromiter(values, dtype=object)
+
+
+def _numbers(values: Iterable[float | None]) -> Floats:
+    return np.array(list(values), dtype=float)
+
+
+def _rows(rows: list[Floats | None], width: int) -> Floats:
+    table = np.full((len(rows), width), np.nan)
+    for place, row in enumerate(rows):
+        if row is not None:
+            table[place] = row
+    return table
+
+
+def _spread(prefix: str, names: Iterable[object], table: Floats) -> Columns:
+    return {f"{prefix}_{name}": column for name, column in zip(names, table.T, strict=True)}
+
+
+def _worst(naming: Naming, answer: Answer) -> str | None:
+    if not (answer.findings and answer.findings.violation_count):
+        return None
+    return next(naming.violations(answer.findings.breaches, 1)).describe(naming.case)

@@ -1,0 +1,90 @@
+"""The unit of work: some neighbouring rows, answered in order by one process, wherever it runs."""
+
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from grid.atomic import atomic_path
+from grid.conditions import Conditions
+from grid.store import load_problem
+from solvers.answers.answer import Answer
+from solvers.answers.answerer import Answerer, Listener
+from solvers.answers.questions import Method, Questions, Request
+from tasks.study.journal import Journals
+
+GRID = "grid.npz"
+
+_GIVEN = ("dispatch_mw", "dc_flow_mw")
+_kept = threading.local()
+
+
+def journal_name(number: int, method: Method) -> str:
+    return f"{number}.{method}"
+
+
+def answer_chunk(
+    answerer: Answerer,
+    request: Request,
+    questions: Questions,
+    journals: Journals,
+    number: int,
+    listener: Listener | None = None,
+) -> Iterator[Answer]:
+    """Answer the rows that the chunk's journal lacks. An interrupted answer is the last, unkept."""
+    name = journal_name(number, request.method)
+    recovered = journals.read(journal_name(number, "recover")) if request.method == "prove" else []
+    done = journals.read(name)
+    with journals.appending(name) as keep:
+        for answer in answerer.answers(
+            request, questions, done=done, recovered=recovered, listener=listener
+        ):
+            if answer.outcome.interrupted:
+                yield answer
+                return
+            keep(answer)
+            yield answer
+
+
+@dataclass(frozen=True)
+class Job:
+    """A chunk for another process, which finds the problem and the questions in `folder`."""
+
+    folder: Path
+    request: Request
+    number: int = -1
+
+    @property
+    def questions_file(self) -> Path:
+        return self.folder / f"{self.number}.npz"
+
+    def with_questions(self, number: int, questions: Questions) -> "Job":
+        job = replace(self, number=number)
+        given = {name: getattr(questions, name) for name in (*_GIVEN, "seconds")}
+        arrays = questions.conditions.arrays() | {k: v for k, v in given.items() if v is not None}
+        with atomic_path(job.questions_file) as scratch, scratch.open("wb") as file:
+            np.savez(file, allow_pickle=False, **arrays)
+        return job
+
+
+def prepare(job: Job) -> None:
+    """Do a worker's start-up. It is kept for as long as jobs come from the same study."""
+    if getattr(_kept, "folder", None) != job.folder:
+        _kept.folder = _kept.answerer = None  # frees the old one before the new one is built
+        _kept.answerer, _kept.folder = Answerer(load_problem(job.folder / GRID)), job.folder
+    _kept.answerer.prepare(job.request)
+
+
+def do_job(job: Job) -> None:
+    """A worker's part. Running it again does no harm."""
+    prepare(job)
+    with np.load(job.questions_file) as file:
+        arrays = dict(file)
+    dispatch, dc_flow = (arrays.pop(name, None) for name in _GIVEN)
+    seconds = float(arrays.pop("seconds"))
+    questions = Questions(Conditions(**arrays), dispatch, dc_flow, seconds)
+    journals = Journals(job.folder)
+    for answer in answer_chunk(_kept.answerer, job.request, questions, journals, job.number):
+        answer.outcome.uninterrupted()

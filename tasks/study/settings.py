@@ -1,0 +1,27 @@
+"""What a study is asked, as the Prefect forms show it."""
+
+from pydantic import Field
+
+from grid.settings import ConditionSettings
+
+
+class StudySettings(ConditionSettings):
+    """The instances, as tables within the project, and what to do with each."""
+
+    scale: float = Field(1.0, gt=0, description="Multiplies the loads.")
+    model: str | None = Field(
+        None, description="A model's folder, such as data/model, to start from its predictions."
+    )
+    schedule: str | None = Field(
+        None, description="A table of dispatches to check, in place of solving."
+    )
+    gap: float | None = Field(
+        None,
+        ge=0,
+        lt=1,
+        description="Gap to prove. Null is 0.0025, or with a model, no proof.",
+    )
+    prediction_only: bool = Field(False, description="With a model: only check its predictions.")
+    time_limit: float | None = Field(60.0, gt=0, description="Seconds for one instance.")
+    report: bool = Field(True, description="Work out prices, and write the report page.")
+    flows: bool = Field(False, description="Write each branch's flow too.")

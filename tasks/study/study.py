@@ -1,0 +1,203 @@
+"""A table of instances with what is asked of it, and the answers that it has so far."""
+
+import hashlib
+import math
+import threading
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from grid.arrays import Floats
+from grid.condition_tables import ConditionTable
+from grid.conditions import Conditions
+from grid.errors import notify
+from grid.store import fingerprint, save_problem
+from solvers.answers.answer import Answer
+from solvers.answers.answerer import DIAGNOSES, Answerer
+from solvers.answers.naming import Naming, size_words
+from solvers.answers.questions import Model, Questions, Request, predicted, unlike_training
+from solvers.answers.records import Record, answer_record
+from tasks.study.chunks import GRID, Job, journal_name
+from tasks.study.journal import Journals
+
+CODE = ("grid", "solvers", "tasks/study")
+"""The folders whose code decides a kept answer."""
+
+_MOST_SOLVES, _CHECKS = 32, 128  # in a chunk
+_NUMBERS_AT_ONCE = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """An answer, and its instance's place in the table from 0."""
+
+    position: int
+    answer: Answer
+
+
+class Study:
+    """The chunks depend on the table alone, so no result depends on who answers which.
+
+    `explain_seconds` limits each diagnosis. Until `keep_in` is called, answers stay in memory.
+    """
+
+    def __init__(
+        self,
+        answerer: Answerer,
+        table: ConditionTable,
+        request: Request,
+        model: Model | None = None,
+        explain: bool = True,
+    ) -> None:
+        self.answerer = answerer.on(table.problem)
+        self.problem, self.naming = self.answerer.problem, Naming(self.answerer.problem)
+        self.table, self.request, self.model = table, request, model
+        self.explain, self.explain_seconds = explain, request.settings.time_limit
+        self.journals = Journals(None)
+        self.cut_short: dict[int, Answer] = {}  # the best so far, where Ctrl-C ended a solve
+        # Longer chunks have more warm starts, and more chunks keep more workers busy.
+        size = _CHECKS if request.method == "check" else min(math.isqrt(len(table)), _MOST_SOLVES)
+        self.chunks = _ranges(len(table), size)
+        self._diagnosed: dict[int, Answer] = {}
+        self._reading = threading.Lock()
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def id(self, position: int) -> Any:
+        return self.table.ids[position] if self.table.ids else None
+
+    def name(self, position: int) -> str:
+        """An instance's id as words."""
+        name = str(self.id(position)) if self.table.ids else f"instance {position + 1}"
+        return name if name.isprintable() else repr(name)
+
+    def size_words(self) -> str:
+        if len(self) == 1:
+            return size_words(self.problem.under(self.table.take(0)))
+        return size_words(self.problem, self.table.varies)
+
+    def as_far_as(self, earlier: Request) -> "Study":
+        """A view of the answers that an earlier pass has left, with no diagnoses."""
+        view = copy(self)
+        view.request, view.explain = earlier, False
+        return view
+
+    def identity(self) -> str:
+        """A digest of everything that decides the answers, but for the code."""
+        problem, table = self.problem, self.table
+        digest = hashlib.sha256(
+            f"{fingerprint(problem)} {problem.unit_rule} {self.request} {len(self)}".encode()
+        )
+        units, branches, _ = problem.asked_for
+        # A model is known by what it predicts.
+        seeds = self.questions(0).dispatch_mw if self.model else table.dispatch_mw
+        for values in (units, branches, problem.idle_units, seeds, table.dc_flow_mw):
+            digest.update(b"/" if values is None else values.tobytes())
+        for _, conditions in self._blocks():
+            for name, values in conditions.arrays().items():
+                digest.update(name.encode() + values.tobytes())
+        return digest.hexdigest()[:16]
+
+    def keep_in(self, folder: Path) -> None:
+        """Keep answers in a folder of this identity's own, and go on from those that it has."""
+        self.journals = Journals(folder)
+
+    def range_notice(self) -> str | None:
+        """Words for instances unlike those that the model was trained on."""
+        if self.model is None:
+            return None
+        for rows, conditions in self._blocks():
+            if notice := unlike_training(self.model, self.problem.case, conditions):
+                among = f"among instances {rows.start + 1:,} to {rows.stop:,}, "
+                return among * (len(rows) < len(self)) + notice
+        return None
+
+    def questions(self, number: int) -> Questions:
+        rows, table = slice(self.chunks[number].start, self.chunks[number].stop), self.table
+        with self._reading:
+            # Laid out as a worker reads them from a file, so that sums round alike.
+            arrays = {name: _own(values) for name, values in table.take(rows).arrays().items()}
+            if self.model:
+                return predicted(self.model, self.problem.case, Conditions(**arrays))
+        given = (table.dispatch_mw, table.dc_flow_mw) if self.request.method == "check" else ()
+        dispatch, dc_flow = [None if v is None else _own(v[rows]) for v in given] or (None, None)
+        return Questions(Conditions(**arrays), dispatch, dc_flow)
+
+    def job(self, request: Request) -> Job:
+        """Store the problem, for other processes to answer chunks of it."""
+        folder = self.journals.folder
+        assert folder is not None
+        save_problem(replace(self.problem, whole=None), folder / GRID)
+        return Job(folder, request)
+
+    def done(self, request: Request) -> list[int]:
+        """How many rows of each chunk have their answer."""
+        numbers = range(len(self.chunks))
+        return [self.journals.count(journal_name(number, request.method)) for number in numbers]
+
+    def row(self, position: int, answer: Answer) -> Row:
+        """An answer as it is put out. Rows come here in order, so the first few are diagnosed."""
+        if answer.outcome.status == "infeasible" and self.explain:
+            self._diagnose(position, answer)
+        return Row(position, self._diagnosed.get(position, answer))
+
+    def blocks(self, start: int = 0) -> Iterator[list[Row]]:
+        """Every row from `start`, a chunk at a time. One that is unfinished has its best so far."""
+        for number, chunk in enumerate(self.chunks):
+            if chunk.stop > start:
+                pairs = zip(chunk, self._best_so_far(number), strict=True)
+                yield [self.row(*pair) for pair in pairs if pair[0] >= start]
+
+    def rows(self, start: int = 0) -> Iterator[Row]:
+        return (row for block in self.blocks(start) for row in block)
+
+    def record(self, row: Row) -> Record:
+        """The `--json` object."""
+        return answer_record(self.naming, row.answer, self.id(row.position), self.table.left_out)
+
+    def _best_so_far(self, number: int) -> list[Answer]:
+        chunk, method = self.chunks[number], self.request.method
+        answers = self.journals.read(journal_name(number, method))
+        if len(answers) == len(chunk):
+            return answers
+        recovered = self.journals.read(journal_name(number, "recover")) if method == "prove" else []
+        for position in chunk[len(answers) :]:
+            if position in self.cut_short:
+                answers.append(self.cut_short[position])
+            elif len(answers) < len(recovered):
+                first = recovered[len(answers)]
+                answers.append(replace(first, outcome=replace(first.outcome, interrupted=True)))
+            else:
+                answers.append(self.answerer.unanswered(self.table.take(position)))
+        return answers
+
+    def _diagnose(self, position: int, answer: Answer) -> None:
+        if position in self._diagnosed:
+            return
+        if len(self._diagnosed) == DIAGNOSES:
+            self.explain = False
+            notify(f"only the first {DIAGNOSES} infeasible instances are diagnosed")
+            return
+        conditions = self.table.take(position)
+        self._diagnosed[position] = self.answerer.explained(
+            answer, conditions, self.explain_seconds
+        )
+
+    def _blocks(self) -> Iterator[tuple[range, Conditions]]:
+        case = self.problem.case
+        size = max(_NUMBERS_AT_ONCE // (case.buses + case.branches), 1)
+        for rows in _ranges(len(self), size):
+            yield rows, self.table.take(slice(rows.start, rows.stop))
+
+
+def _ranges(count: int, size: int) -> list[range]:
+    return [range(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def _own(values: Floats) -> Floats:
+    return np.array(values, dtype=float, order="C")

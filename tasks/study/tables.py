@@ -1,0 +1,161 @@
+"""A study's tables, a block of rows at a time, so that none is ever whole in memory."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from grid.arrays import Bools, Floats, Ints
+from grid.case import Texts
+from grid.conditions import Conditions
+from grid.outage import Outage
+from solvers.answers.naming import Naming, bound_element
+from solvers.answers.results_table import Columns, result_columns, texts
+from solvers.prices import Binding
+from tasks.study.study import Row, Study
+
+Table = Callable[[Study, Row], Columns]
+"""One instance's part of a long table."""
+
+_CELLS_AT_ONCE = 500_000
+
+
+def result_blocks(study: Study, prices: bool) -> Iterator[tuple[Ints, Columns]]:
+    """The results table, with each row's position."""
+    width = len(result_columns(study.naming, [], prices))
+    rows: list[Row] = []
+    for block in study.blocks():
+        rows += block
+        if len(rows) >= min(_CELLS_AT_ONCE / width, 256) or rows[-1].position == len(study) - 1:
+            columns = result_columns(study.naming, [row.answer for row in rows], prices)
+            yield np.array([row.position for row in rows]), columns
+            rows = []
+
+
+def long_blocks(study: Study, table: Table) -> Iterator[tuple[Ints, Columns]]:
+    """A table with any number of rows for each instance, with each row's instance's position."""
+    parts: list[Columns] = []
+    positions: list[int] = []
+    for row in study.rows():
+        parts.append(table(study, row))
+        positions += [row.position] * len(next(iter(parts[-1].values())))
+        if len(positions) * len(parts[0]) >= _CELLS_AT_ONCE or row.position == len(study) - 1:
+            columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            yield np.array(positions, dtype=np.int64), columns
+            parts, positions = [], []
+
+
+def units(study: Study, row: Row) -> Columns:
+    """Each unit's output, limits and cost."""
+    case, dispatch = study.problem.case, row.answer.outcome.dispatch_mw
+    conditions = study.table.take(row.position)
+    output = np.zeros(case.units) if dispatch is None else dispatch + 0.0
+    pmin, pmax = conditions.output_limits_mw(case)
+    columns = {
+        "generator": case.gen_rows,
+        "name": _names(case.gen_names, case.gen_rows),
+        "fuel": _names(case.gen_fuels, case.gen_rows),
+        "bus": case.bus_ids[case.gen_bus],
+        "mw": output,
+        "pmin_mw": pmin,
+        "pmax_mw": pmax,
+        "curtailed_mw": curtailed_mw(study.naming, conditions, output),
+        "generation_cost": conditions.costs(case).per_unit(output),
+    }
+    return _only(columns, np.full(case.units, dispatch is not None))
+
+
+def flows(study: Study, row: Row) -> Columns:
+    """Each closed branch's flow with no outage."""
+    case, found = study.problem.case, row.answer.findings
+    conditions = study.table.take(row.position)
+    flow = np.zeros(case.branches) if not found or found.flows_mw is None else found.flows_mw + 0.0
+    limit = conditions.rerated(case, study.problem.limit_mw)
+    limit = np.where(np.isfinite(limit), limit, np.nan)
+    columns = {
+        "branch": case.branch_rows,
+        "name": _names(case.branch_names, case.branch_rows),
+        "from_bus": case.bus_ids[case.from_bus],
+        "to_bus": case.bus_ids[case.to_bus],
+        "flow_mw": flow,
+        "limit_mw": limit,
+        "loading": np.abs(flow) / np.where(limit > 0, limit, np.nan),
+    }
+    return _only(columns, conditions.branches_on(case) & bool(found))
+
+
+def binding(study: Study, row: Row) -> Columns:
+    """Each limit that has a shadow price."""
+    naming, prices, found = study.naming, row.answer.prices, []
+    for pair in prices.binding if prices else ():
+        numbers = (pair.flow_mw, pair.limit_mw, pair.shadow_price, congestion_cost(pair))
+        found.append((*_place(naming, pair.outage, *bound_element(pair)), *numbers))
+    for outage, shadow_price in prices.reserves if prices else ():
+        found.append((*_place(naming, outage, "response", -1), None, None, shadow_price, None))
+    return _listed(found, ("flow_mw", "limit_mw", "shadow_price", "congestion_cost"))
+
+
+def breaches(study: Study, row: Row) -> Columns:
+    """Every breach, worst first."""
+    naming, findings = study.naming, row.answer.findings
+    found = [
+        (*_place(naming, one.outage, one.kind, one.element), one.excess_mw, one.cost)
+        for one in (naming.violations(findings.breaches) if findings else ())
+    ]
+    return _listed(found, ("excess_mw", "cost"))
+
+
+LONG_TABLES: dict[str, Table] = {
+    "units": units,
+    "flows": flows,
+    "binding": binding,
+    "breaches": breaches,
+}
+
+
+def congestion_cost(pair: Binding) -> float:
+    """A binding limit's shadow price times the MW that it allows, in $/h."""
+    return float(abs(pair.shadow_price * pair.limit_mw))
+
+
+def curtailed_mw(naming: Naming, conditions: Conditions, dispatch_mw: Floats) -> Floats:
+    """What units that cost nothing to run could give on top, in one instance or in many.
+
+    That counts where a table sets their Pmax, or their fuel is wind or sun.
+    """
+    case = naming.case
+    free: Any = (case.costs.slope.max(axis=1) <= 0) & (case.costs.quadratic == 0)
+    if conditions.offers is not None:
+        free = np.where(np.isnan(conditions.offers), free, conditions.offers <= 0)
+    varies: Any = naming.weather_driven
+    if conditions.pmax_mw is not None:
+        varies = varies | ~np.isnan(conditions.pmax_mw)
+    room = conditions.output_limits_mw(case)[1] - dispatch_mw
+    return np.where(free & varies & np.isfinite(room), np.maximum(room, 0.0), 0.0)
+
+
+def _place(naming: Naming, outage: Outage | None, kind: str, element: int) -> tuple[Any, ...]:
+    on = naming.element(kind, element)
+    state: tuple[Any, ...] = (None, None, None)
+    if outage:
+        state = (outage.kind, outage.row(naming.case), naming.outage_name(outage))
+    return kind, on["branch"] or on["generator"] or on["dc_line"], on["name"], *state
+
+
+def _listed(rows: Sequence[tuple[Any, ...]], numbers: Sequence[str]) -> Columns:
+    """Rows that start with a `_place`."""
+    names = ("kind", "row", "name", "outage", "outage_row", "outage_name", *numbers)
+    cells = list(zip(*rows, strict=True)) or [()] * len(names)
+    numeric = {"row", "outage_row", *numbers}
+    return {
+        name: np.array(values, dtype=float) if name in numeric else texts(values)
+        for name, values in zip(names, cells, strict=True)
+    }
+
+
+def _names(names: Texts | None, rows: Ints) -> Any:
+    return np.full(len(rows), None) if names is None else names[rows - 1].astype(object)
+
+
+def _only(columns: Columns, kept: Bools) -> Columns:
+    return {name: values[kept] for name, values in columns.items()}

@@ -1,0 +1,83 @@
+"""A study in a few numbers. Sums count each instance as one hour."""
+
+from collections import Counter, defaultdict
+
+from grid.wording import counted
+from solvers.answers.answer import Answer
+from solvers.answers.records import figures
+
+_SUMMED = {
+    "load_mw": ("load", "MWh"),
+    "cost": ("cost", "$"),
+    "generation_cost": ("  for generation", "$"),
+    "overload_cost": ("  for overloads", "$"),
+    "shortfall_cost": ("  for shortfall", "$"),
+    "security_cost": ("cost of security", "$"),
+    "unserved_mw": ("unserved load", "MWh"),
+    "surplus_mw": ("surplus", "MWh"),
+    "missing_response_mw": ("missing response", "MWh"),
+}
+
+
+class Totals:
+    """Statuses of all instances, and sums over those that have a dispatch."""
+
+    def __init__(self) -> None:
+        self.statuses: Counter[str] = Counter()
+        self.sums: dict[str, float] = defaultdict(float)
+        self.dispatched = 0
+        self.largest_gap: float | None = None
+
+    def add(self, answer: Answer) -> None:
+        self.statuses[answer.outcome.status] += 1
+        if answer.findings is None:
+            return
+        self.dispatched += 1
+        numbers = figures(answer)
+        numbers["security_cost"] = answer.prices.security_cost if answer.prices else None
+        for name in _SUMMED:
+            if (value := numbers[name]) is not None:
+                self.sums[name] += value
+        if (gap := numbers["gap"]) is not None:
+            self.largest_gap = max(gap, self.largest_gap or 0.0)
+
+    @property
+    def count(self) -> int:
+        return self.statuses.total()
+
+    @property
+    def secure_count(self) -> int:
+        return self.statuses["optimal"] + self.statuses["secure"]
+
+    @property
+    def secure(self) -> bool:
+        return self.secure_count == self.count
+
+    @property
+    def tally(self) -> str:
+        """'24 instances: 23 optimal, 1 infeasible'."""
+        counts = ", ".join(f"{count:,} {status}" for status, count in self.statuses.most_common())
+        return f"{counted(self.count, 'instance')}: {counts}"
+
+    @property
+    def heading(self) -> str:
+        which = "" if self.dispatched == self.count else " with a dispatch"
+        return f"Totals of {counted(self.dispatched, 'instance')}{which}, at an hour each"
+
+    def lines(self) -> list[tuple[str, str, str]]:
+        """The label, amount and unit of each total that says something."""
+        sums = {name: self.sums[name] for name in _SUMMED if name in self.sums}
+        if abs(sums.get("cost", 0.0) - sums.get("generation_cost", 0.0)) < 0.005:
+            sums.pop("generation_cost", None)
+        lines = [
+            (_SUMMED[name][0], f"{value:z,.2f}", _SUMMED[name][1])
+            for name, value in sums.items()
+            if abs(value) >= 0.005 or name in ("cost", "security_cost")
+        ]
+        if self.largest_gap is not None:
+            lines.append(("largest gap", f"{100 * self.largest_gap:.3f}", "%"))
+        return lines
+
+    def metrics(self) -> dict[str, float | None]:
+        sums = {f"total_{name.replace('_mw', '_mwh')}": value for name, value in self.sums.items()}
+        return {"instances": self.count, **self.statuses, **sums, "largest_gap": self.largest_gap}

@@ -1,0 +1,65 @@
+import json
+
+import mlflow
+import pandas as pd
+import pytest
+
+from flows.dispatch import dispatch_flow
+from flows.study import study_flow
+from grid.cases import load_problem_from
+from grid.settings import GridSettings
+from tasks.dispatching import DispatchSettings
+from tasks.errors import StageError
+from tasks.project.workspace import Workspace
+from tasks.services.servers import tracking_uri
+from tasks.services.settings import ExecutionSettings
+from tasks.study.settings import StudySettings
+from tests.predictors import fit_linear_model
+
+GRID = GridSettings(case="case5_pjm", gamma=1)
+ONE = ExecutionSettings(workers=1)
+
+
+@pytest.fixture(scope="module")
+def project(prefect_api, tmp_path_factory):
+    root = tmp_path_factory.mktemp("studies")
+    fit_linear_model(load_problem_from(GRID), root / "runs/earlier/model")
+    (root / "loads.csv").write_text("id,2,3,4\na,240,240,320\nb,210,210,280\nc,900,900,900\n")
+    return Workspace(root, "runs/now")
+
+
+def last_run(project):
+    client = mlflow.MlflowClient(tracking_uri(project))
+    return client.search_runs([client.get_experiment_by_name("scopf/case5_pjm").experiment_id])[0]
+
+
+@pytest.mark.parametrize(
+    ("model", "execution"),
+    [(None, ONE), ("runs/earlier/model", ExecutionSettings(workers=1, dask="local"))],
+)
+def test_a_study_writes_its_files_and_logs_its_totals(project, model, execution):
+    soft = GRID.model_copy(update={"soft": True})
+    study_flow(StudySettings(loads="loads.csv", model=model, gap=0), soft, execution, project)
+    folder, run = project.root / project.output, last_run(project)
+    results = pd.read_csv(folder / "study.csv", index_col="id")
+    assert list(results["status"]) == ["optimal", "optimal", "insecure"]
+    assert results["cost"]["a"] == pytest.approx(11311.25)
+    assert set(pd.read_csv(folder / "breaches.csv")["id"]) == {"c"}
+    assert "the study flow" in (folder / "report.html").read_text(encoding="utf-8")
+    assert (run.info.status, run.data.metrics["insecure"]) == ("FINISHED", 1)
+    assert run.data.metrics["total_cost"] == pytest.approx(results["cost"].sum())
+
+
+def test_dispatch_works_on_its_defaults(project):
+    dispatch_flow(DispatchSettings(), ONE, project)
+    record = json.loads((project.root / project.output / "dispatch.jsonl").read_text())
+    assert (record["id"], record["load_mw"]) == (1, pytest.approx(700))
+    assert last_run(project).info.status == "FINISHED"
+
+
+def test_a_dispatch_that_fails_says_why_and_is_not_green(project):
+    with pytest.raises(StageError, match=r"(?s)1 infeasible.*c: Why: .*can give only"):
+        dispatch_flow(DispatchSettings(loads="loads.csv"), ONE, project)
+    run = last_run(project)
+    assert (run.info.status, run.data.metrics["infeasible"]) == ("FAILED", 1)
+    assert len(pd.read_csv(project.root / project.output / "dispatch.csv")) == 3
