@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grid.arrays import Bools, Floats
+from grid.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class Costs:
     slope: Floats  # (units, pieces)
     intercept: Floats  # (units, pieces)
 
-    def take(self, units: Bools) -> "Costs":
+    def take(self, units: Bools | Ints) -> "Costs":
         return Costs(self.quadratic[units], self.slope[units], self.intercept[units])
 
     def extended(self, prices: Floats) -> "Costs":

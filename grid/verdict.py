@@ -157,9 +157,7 @@ class Verdict:
             kind, element = KINDS[found.kind[place]], int(found.element[place])
             outage = self.problem.outages[lost] if (lost := found.outage[place]) >= 0 else None
             amounts = float(found.excess_mw[place]), float(found.cost[place])
-            yield Violation(
-                kind, amounts[0], outage, element, amounts[1], self.note(kind, element)
-            )
+            yield Violation(kind, amounts[0], outage, element, amounts[1], self.note(kind, element))
 
     def note(self, kind: Kind, element: int) -> str:
         """What `Violation.note` holds for a breach."""

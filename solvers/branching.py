@@ -18,6 +18,7 @@ from solvers.master import Master
 from solvers.reserve import SIGNS
 
 _LEAST_PRICE = 1e-3
+_MINOR = 0.05  # a pair worth less than this share of the best can wait
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,10 @@ class Branching:
         self._pairs: dict[tuple[object, ...], Pair] = {}
 
     def exploited(self, solution: Solution, screening: Screening, most: int) -> list[Pair]:
-        """Pairs that this solution breaks, those that hide most overload first."""
+        """Pairs that this solution breaks, those that hide most overload first.
+
+        The side that the solution's point is really on comes first in each.
+        """
         return list(islice(self._exploited(solution, screening), most))
 
     def _exploited(self, solution: Solution, screening: Screening) -> Iterator[Pair]:
@@ -58,14 +62,17 @@ class Branching:
         worth = self._worth_in_hull(solution, headroom, prices)
         scores = v_slips * self._worth_in_projections(prices)
         np.add.at(scores, hull.direction, worth)
-        for place in np.argsort(-scores, axis=None)[: np.count_nonzero(scores)].tolist():
+        count = np.count_nonzero(scores > _MINOR * scores.max(initial=0.0))
+        for place in np.argsort(-scores, axis=None)[:count].tolist():
             direction, unit = divmod(place, len(limit))
             # One choice about u settles the unit in all events at once, so it comes first.
             if v_slips[direction, unit]:
-                yield self._pair(self._whole_or_headroom, direction, unit)
+                pair, asked = self._pair(self._whole_or_headroom, direction, unit), limit[unit]
             else:
                 watched = int((worth[:, unit] * (hull.direction == direction)).argmax())
-                yield self._pair(self._follows_or_saturates, watched, unit)
+                pair = self._pair(self._follows_or_saturates, watched, unit)
+                asked = solution.x[hull.signal[watched]] * limit[unit]
+            yield pair if asked <= headroom[direction, unit] else (pair[1], pair[0])
 
     def _prices(self, solution: Solution, screening: Screening) -> Floats:
         """For each of the LP's rows, its price if it is a cut whose overload the LP understates."""
@@ -87,9 +94,7 @@ class Branching:
         slips = np.minimum(asked, headroom[hull.direction]) - given
         slips[(hull.column < 0) | (slips <= SLIP_MW)] = 0.0
         worth = np.zeros_like(slips)
-        for row, watched, weights in self.master.pairs:
-            if prices[row]:
-                worth[watched] += prices[row] * weights
+        np.add.at(worth, hull.use_watched, prices[hull.use_row, None] * hull.use_weights)
         worth -= (worth @ limit / max(limit.sum(), 1e-9))[:, None]
         scored: Floats = slips * (np.maximum(worth, 0.0) + 1e-9)
         return scored
@@ -144,6 +149,7 @@ class Branching:
         """u = r, or u is the unit's distance from its limit."""
         instance, reserve = self.master.instance, self.master.reserve
         limit, end = float(instance.limit[unit]), SIGNS[direction] * reserve.ends[direction, unit]
+        reserve.add_headroom(np.outer(np.arange(2) == direction, np.arange(instance.units) == unit))
         span = max(instance.high[unit] - instance.low[unit] - limit, 0.0)
         return (
             self._at_most(reserve.v[direction, unit], -1.0, 0.0, limit),

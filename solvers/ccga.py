@@ -13,7 +13,8 @@ from solvers.tree import branch_and_bound
 
 _NEW_BINARIES = 10  # a round
 _PATIENCE = 15  # rounds of the root LP before it may give way to the descent
-_STALLED = 0.05  # of the gap, gained in three rounds
+_LITTLE = 0.05  # of the gap, gained in three rounds
+_NOTHING = 2e-4  # of the bound, gained in one
 
 
 def ccga(search: Search, cuts: Sequence[Cut] = ()) -> None:
@@ -32,11 +33,12 @@ def bound_and_descend(search: Search, cuts: Sequence[Cut] = ()) -> tuple[Master,
 
     Where the bound is slow to converge, the descent does not wait for it.
     """
-    instance, master = search.instance, Master(search.instance, search.value)
+    instance = search.instance
+    master = Master(instance, search.value, search.best.point if search.best else None)
     if cuts and search.best:
         master.add_cuts(cuts, instance.screen(search.best.point, outages=False).now)
     bounds: list[float] = []
-    root, descended = None, not len(instance.events)  # with no response, the LP is exact
+    root, descended = None, False
     while root is None or root.grew:
         if (solution := master.solve()) is None:
             search.raise_bound(search.value)
@@ -45,16 +47,25 @@ def bound_and_descend(search: Search, cuts: Sequence[Cut] = ()) -> tuple[Master,
         bounds.append(solution.value)
         root = examine(master, search, solution, bool(root and root.screening.complete))
         search.bound_cuts = master.binding_cuts(solution)
-        slow = len(bounds) >= _PATIENCE and root.screening.complete
-        if slow and search.proven:
-            break
-        stalled = slow and bounds[-1] - bounds[-4] < _STALLED * (search.value - bounds[-1])
-        if not descended and (stalled or not root.grew) and search.improves(solution.value):
-            search.descend(root.point, cuts=search.bound_cuts if slow else ())
+        if not len(instance.events) or not root.screening.complete:
+            continue  # with no response the LP is exact, and its last point is the answer
+        stalled = not root.grew or _stalled(bounds, search)
+        if stalled and not descended and search.improves(solution.value):
+            search.descend(root.point, cuts=search.bound_cuts)
             master.narrow(search.value)
             descended = search.value < INF
+        if stalled and descended and (search.proven or _stalled(bounds, search, 0.1)):
+            break
     search.settle()
     return master, root
+
+
+def _stalled(bounds: list[float], search: Search, share: float = 1.0) -> bool:
+    """Whether the last round gained next to nothing, or many rounds gain little of the gap."""
+    if len(bounds) > 2 and bounds[-1] - bounds[-2] < share * _NOTHING * abs(bounds[-1]):
+        return True
+    left = share * _LITTLE * (search.value - bounds[-1])
+    return len(bounds) >= _PATIENCE and bounds[-1] - bounds[-4] < left
 
 
 def milp_rounds(master: Master, search: Search, relaxed: Relaxed) -> None:
@@ -65,7 +76,9 @@ def milp_rounds(master: Master, search: Search, relaxed: Relaxed) -> None:
         if not relaxed.grew:
             most = len(binaries) + _NEW_BINARIES
             exploited = branching.exploited(relaxed.solution, relaxed.screening, most)
-            fresh = [pair for pair in exploited if pair not in binaries][:_NEW_BINARIES]
+            fresh = [
+                pair for pair in exploited if pair not in binaries and pair[::-1] not in binaries
+            ][:_NEW_BINARIES]
             if not fresh and not branching.watch_more(relaxed.solution, relaxed.screening):
                 return  # only the solver's tolerances are left to exploit
             binaries += fresh

@@ -1,58 +1,91 @@
-"""A convex objective in an LP: linear costs on their own columns, and tangents under curves."""
+"""A convex objective in an LP, by lines that lie nowhere above it."""
 
 import numpy as np
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Bools, Floats, Ints
 from grid.costs import Costs
-from solvers.lp import INF, LiveLp, Solution
+from solvers.lp import INF, LiveLp, Solution, Terms
 
-_FIRST_TANGENTS = 5
+_NEAR = np.array([-1.0, -0.15, -0.03, 0.03, 0.15, 1.0])  # first tangents, in ranges from the guess
+_FEW_CURVES = 100
 _TANGENT_ERROR = 1e-6  # $/h; just above what HiGHS can tell from zero
 
 
 class CostRows:
-    """Adds the decisions as the LP's first columns. A curved cost gets a column of its own."""
+    """Adds the decisions as the LP's first columns, each costing its tangent at a guess.
 
-    def __init__(self, lp: LiveLp, costs: Costs, low: Floats, high: Floats, far_mw: float) -> None:
-        self._lp, self._costs = lp, costs
-        curved = (costs.quadratic > 0) | (costs.slope.max(axis=1) > costs.slope.min(axis=1))
-        curved &= high > low
-        slope, intercept = costs.tangents(low)
-        self.columns = lp.add_columns(len(curved), np.where(curved, 0.0, slope), low, high)
-        lp.highs.changeObjectiveOffset(float(intercept[~curved].sum()))
-        self._quadratic = np.flatnonzero(curved & (costs.quadratic > 0))
-        self._cost = np.full(len(curved), -1)
-        if not curved.any():
+    A curve that is used away from its guess gets a column for the excess over that tangent, and a
+    row for each further one. Most units stay at a limit, and never need either.
+    """
+
+    def __init__(self, lp: LiveLp, costs: Costs, box: Floats, guess: Floats | None) -> None:
+        self._lp, self._costs, (low, high) = lp, costs, box
+        curved = (costs.quadratic > 0) | (costs.slope[:, -1] != costs.slope[:, 0])
+        self._curved = np.flatnonzero(curved & (high > low))
+        guess = low if guess is None else guess
+        # Just inside the range, so that a guess on a limit takes the piece that starts there.
+        self._guess = guess + 1e-9 * np.sign((low + high) / 2 - guess)
+        self._slope, self._intercept = costs.tangents(self._guess)
+        self.columns = lp.add_columns(len(low), self._slope, low, high)
+        lp.highs.changeObjectiveOffset(float(self._intercept.sum()))
+        self._excess, self._box = np.full(len(low), -1), box
+        units = self._curved
+        if len(units) > _FEW_CURVES:
+            units = units[((guess > low + 1e-6) & (guess < high - 1e-6))[units]]
+        self._open(units, self._guess)
+
+    def _open(self, units: Ints, around: Floats) -> None:
+        """A piecewise curve gets all its pieces, and a quadratic one tangents round a point."""
+        if not len(units):
             return
-        self._cost[curved] = lp.add_columns(int(curved.sum()), 1.0, -INF, INF)
-        distinct = np.ones(costs.slope.shape, dtype=bool)
-        distinct[:, 1:] = (np.diff(costs.slope) != 0) | (np.diff(costs.intercept) != 0)
-        units, pieces = np.nonzero(distinct & (curved & (costs.quadratic == 0))[:, None])
-        self._add_tangents(units, costs.slope[units, pieces], costs.intercept[units, pieces])
-        if len(self._quadratic):
-            ends = np.clip([low, high], -far_mw, far_mw)
-            for point in np.linspace(ends[0], ends[1], _FIRST_TANGENTS):
-                self.touch(point)
+        costs, (low, high) = self._costs, self._box
+        self._excess[units] = self._lp.add_columns(len(units), 1.0, 0.0, INF)
+        if len(flat := units[costs.quadratic[units] == 0]):
+            slopes = costs.slope[flat]
+            other: Bools = slopes != self._slope[flat, None]
+            other[:, 1:] &= slopes[:, 1:] != slopes[:, :-1]
+            which, piece = np.nonzero(other)
+            self._add(flat[which], slopes[which, piece], costs.intercept[flat[which], piece])
+        if len(bent := units[costs.quadratic[units] > 0]):
+            steps = _NEAR[:, None] * np.minimum(high - low, 1e4)[bent]
+            points = np.clip(around[bent] + steps, low[bent], high[bent])
+            fresh = np.abs(points - self._guess[bent]) > 1e-6
+            fresh[1:] &= points[1:] != points[:-1]
+            self._touch(np.broadcast_to(bent, points.shape)[fresh], points[fresh])
 
-    def touch(self, point: Floats, units: Ints | None = None) -> None:
-        """Add the tangents of the quadratic costs at a point."""
-        units = self._quadratic if units is None else units
-        if len(units):
-            slope, intercept = self._costs.tangents(point)
-            self._add_tangents(units, slope[units], intercept[units])
+    def _touch(self, units: Ints, outputs: Floats) -> None:
+        self._add(units, *self._costs.take(units).tangents(outputs))
 
-    def _add_tangents(self, units: Ints, slope: Floats, intercept: Floats) -> None:
-        self._lp.add_rows([(self._cost[units], 1.0), (units, -slope)], intercept, INF)
+    def _add(self, units: Ints, slope: Floats, intercept: Floats) -> None:
+        terms: Terms = [(self._excess[units], 1.0), (units, self._slope[units] - slope)]
+        self._lp.add_rows(terms, intercept - self._intercept[units], INF)
 
     def refine(self, solution: Solution, point: Floats, accuracy: float) -> bool:
-        """Add tangents unless the LP's cost is within this fraction of the true one."""
-        units = self._quadratic
+        """Add rows unless the LP's cost is within this fraction of the true one."""
+        units = self._curved
         if not len(units):
             return False
-        error = self._costs.per_unit(point)[units] - solution.x[self._cost[units]]
+        stated = (self._slope * point + self._intercept)[units] + solution.at(self._excess[units])
+        error = self._costs.per_unit(point)[units] - stated
         allowed = accuracy * abs(solution.value)
-        short = error > max(_TANGENT_ERROR, allowed / len(units))
-        if not short.any() or error.sum() <= allowed:
+        short = units[error > max(_TANGENT_ERROR, allowed / len(units))]
+        if not len(short) or error.sum() <= allowed:
             return False
-        self.touch(point, units[short])
+        self._open(short[self._excess[short] < 0], point)
+        bent = short[self._costs.quadratic[short] > 0]
+        self._touch(bent, point[bent])
         return True
+
+
+def merit_order(costs: Costs, box: Floats, demand_mw: float) -> Floats | None:
+    """Roughly the cheapest outputs with no network, as a guess; None if no cost is curved."""
+    (low, high), first, last = box, costs.tangents(box[0])[0], costs.tangents(box[1])[0]
+    if (first == last).all():
+        return None
+    rate = (high - low) / np.maximum(last - first, 1e-6)
+    prices, changes = np.append(first, np.maximum(last, first + 1e-6)), np.append(rate, -rate)
+    order = prices.argsort(kind="stable")
+    supply = np.append(0.0, np.diff(prices[order]) * changes[order].cumsum()[:-1]).cumsum()
+    price = np.interp(demand_mw - low.sum(), supply, prices[order])
+    outputs: Floats = np.clip(low + (price - first) * rate, low, high)
+    return outputs

@@ -42,12 +42,11 @@ def start_at(
     instance: Instance, seed: Floats, cuts: Sequence[Cut] = (), use_caps: bool = True
 ) -> tuple[DescentLp, Screening]:
     """The LP of the seed's pattern, with these cuts and the limits that it nearly breaks."""
-    model = DescentLp(instance, use_caps)
+    model = DescentLp(instance, seed, use_caps)
     screening = instance.screen(seed, _SEED_MARGIN)
-    model.costs.touch(seed)
-    model.reserve.cover(screening.now)
     chosen = {cut.key: cut for cut in (*_near_cuts(instance, screening), *cuts)}
     model.add_cuts(list(chosen.values()), screening.now)
+    model.reserve.cover(screening.now, known=model.pattern.event)
     return model, screening
 
 

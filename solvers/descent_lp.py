@@ -12,7 +12,6 @@ import numpy as np
 from grid.arrays import Bools, Floats, Ints
 from grid.operation import Operation
 from grid.ragged import Ragged
-from grid.response import DOWN
 from solvers.cut_flows import CutFlows, linearised
 from solvers.cuts import BREACH_MW, Cut, Screening
 from solvers.dispatch_lp import DispatchLp
@@ -37,16 +36,14 @@ class Linearised:
 class DescentLp(DispatchLp[Linearised]):
     """Hard limits give way at a steep price, so that the descent can start outside them."""
 
-    def __init__(self, instance: Instance, use_caps: bool = True) -> None:
+    def __init__(self, instance: Instance, seed: Floats, use_caps: bool = True) -> None:
         costs, penalty = instance.objective, instance.problem.overload_penalty
         steepest = np.abs(costs.slope).max() + costs.quadratic.max() * 1e3
-        super().__init__(instance, 1e3 * max(steepest, 1.0) if penalty is None else penalty)
+        price = 1e3 * max(steepest, 1.0) if penalty is None else penalty
+        super().__init__(instance, price, instance.box, seed)
         self.pattern = Pattern(self.lp, instance, self.reserve)
         # Caps are a proof under hard limits, and a good guess under soft ones.
-        plain = (
-            instance.states.tripped[instance.events].all() and not self.reserve.most_mw[DOWN].any()
-        )
-        self._use_caps = use_caps and plain
+        self._use_caps = use_caps and instance.plain
 
     @property
     def approximate(self) -> bool:

@@ -135,7 +135,9 @@ def _response(problem: Problem, loads_mw: Floats) -> list[str]:
     master = Master(instance)
     directions, events = np.nonzero(master.reserve.most_mw)
     master.reserve.add_rows(directions, events)
-    master.lp.add_column(INF, master.reserve.rows[directions, events], -np.ones(len(events)), 1.0)
+    master.reserve.add_headroom(master.reserve.v >= 0)
+    lack = master.reserve.rows[directions, events], np.zeros_like(events), -np.ones(len(events))
+    master.lp.add_entry_columns(1, lack, 0.0, INF, cost=1.0)
     solution = master.solve()
     if solution is None or solution.value < 1e-6:
         return []

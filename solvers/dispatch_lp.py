@@ -9,7 +9,7 @@ import numpy as np
 
 from grid.arrays import Bools, Floats, Ints
 from grid.operation import Operation
-from solvers.cost_rows import CostRows
+from solvers.cost_rows import CostRows, merit_order
 from solvers.cut_flows import CutFlows, cut_flows
 from solvers.cuts import BREACH_MW, KINDS, Cut, Screening, cell_count, limit_of
 from solvers.instance import Instance
@@ -31,13 +31,21 @@ class DispatchLp(ABC, Generic[Note]):
     of its own. For the rest it is approximated, and such a cut comes with a `Note`.
     """
 
-    def __init__(self, instance: Instance, overload_price: float | None) -> None:
-        self.instance, self.problem = instance, instance.problem
+    def __init__(
+        self, instance: Instance, overload_price: float | None, box: Floats, guess: Floats | None
+    ) -> None:
+        self.instance, self.problem, self.box = instance, instance.problem, box
         self.lp = lp = LiveLp()
-        far = 10 * max(float(np.abs(instance.demand_mw).sum()), 1e3)
-        self.costs = CostRows(lp, instance.objective, instance.low, instance.high, far)
+        if guess is None:
+            own = np.arange(instance.units)
+            outputs = merit_order(
+                instance.objective.take(own), box[:, own], instance.demand_mw.sum()
+            )
+            guess = None if outputs is None else instance.point(outputs)
+        self.costs = CostRows(lp, instance.objective, box, guess)
         self.balance_rows = lp.add_dense(instance.balance, instance.demand_mw, instance.demand_mw)
-        self.reserve = Reserve(lp, instance)
+        self.reserve = Reserve(lp, instance, box)
+        self._fixed = np.flatnonzero(box[0] == box[1])
         self.overload_price = overload_price
         self.overload = np.full(cell_count(instance.grid.lines), -1)  # each cell's column
         self.cuts: list[Cut] = []
@@ -124,6 +132,9 @@ class DispatchLp(ABC, Generic[Note]):
             notes = self._add_responses(matrix, flows, now, solution)
         if self.overload_price is not None:
             matrix[np.arange(len(cuts)), self.overload[cells]] = -1.0
+        if len(fixed := self._fixed):
+            matrix[:, -1] += matrix[:, fixed] @ self.box[0, fixed]
+            matrix[:, fixed] = 0.0
         kept = np.ones(len(cuts), dtype=bool)
         if solution is not None:
             kept = matrix[:, : len(solution.x)] @ solution.x + matrix[:, -1] > BREACH_MW / 2

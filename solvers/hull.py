@@ -1,7 +1,10 @@
-"""The response to the master's watched calls, with a column for each unit.
+"""The response to the master's watched calls.
 
 Unit i responds by δ = min(n r_i, u_i), where u_i = r_i - v_i is its response at n = 1. The LP holds
 the convex hull of each min() for n up to its bound n̄, so it bounds the true cost from below.
+
+Most units sit on a limit, where δ is n r or 0. Such a unit sleeps: it has no column, and each row
+takes the worst that its distance from that limit allows. It wakes when a solution moves it.
 """
 
 import numpy as np
@@ -9,7 +12,7 @@ import numpy as np
 from grid.arrays import Bools, Floats, Ints
 from solvers.instance import Instance
 from solvers.lp import INF, LiveLp, Solution, Terms
-from solvers.reserve import Reserve
+from solvers.reserve import SIGNS, Reserve
 
 SLIP_MW = 1e-6
 
@@ -29,7 +32,8 @@ class Hull:
     """Its arrays have a row for each watched call: the set 𝕊 of Algorithm 1.
 
     The column of a response is δ itself for a unit that looks saturated, and n r - δ for the rest.
-    Either way it starts at 0 and mostly stays there, which saves a pivot and two rows a unit.
+    Either way it starts at 0 and mostly stays there, which saves a pivot and two rows a unit. For a
+    unit that sleeps, the same quantity lies between 0 and its `_drift`, times n̄ if it follows.
     """
 
     def __init__(self, lp: LiveLp, instance: Instance, reserve: Reserve) -> None:
@@ -39,61 +43,124 @@ class Hull:
         self.direction, self.event, self.signal = np.zeros((3, 0), dtype=np.int64)
         self.highest = np.zeros(0)
         self.linear: Bools = np.zeros(units, dtype=bool)  # proven never to saturate
-        self.column = np.zeros((0, units), dtype=np.int64)  # -1 where δ is n r, or 0, for certain
-        self._follows: Bools = np.zeros((0, units), dtype=bool)  # δ = n r - column
+        self.column = np.zeros((0, units), dtype=np.int64)  # -1 for none
+        self._follows, self._spent, self._asleep = np.zeros((3, 0, units), dtype=bool)
         self._in_lp: Bools = np.zeros((0, units, len(_HULL)), dtype=bool)
+        self._awake, self._on_limit = np.zeros((2, 2, units), dtype=bool)  # (directions, units)
+        self._drift = np.zeros((2, 2, units))  # slope and constant, in the unit's output
+        # Each appearance of a watched call in a row, with its weights on δ.
+        self.use_row, self.use_watched = np.zeros((2, 0), dtype=np.int64)
+        self.use_weights = np.zeros((0, units))
 
     def __len__(self) -> int:
         return len(self.signal)
 
     def never_saturate(self, units: Bools) -> None:
-        watched, new = np.nonzero((self.column >= 0) & units & ~self.linear)
+        new = units & ~self.linear
         self.linear |= units
-        if len(new):
-            self.add_rows(watched, new, np.full(len(new), FOLLOWS), tight=True)
+        if len(self) and new.any():
+            self._wake(new & ~self._awake & np.array([[True], [False]]))
+            watched, units_ = np.nonzero((self.column >= 0) & new)
+            self.add_rows(watched, units_, np.full(len(watched), FOLLOWS), tight=True)
 
-    def watch(
-        self, calls: tuple[Ints, Ints], highest: Floats, follows: Bools, never: Bools
-    ) -> None:
-        """Add n and the responses δ, with Σ δ + missing = amount.
-
-        `follows` (calls, units) guides only the writing. Units in `never` cannot saturate.
-        """
-        (directions, events), first, states = calls, len(self), self._instance.states
-        self.place[calls] = watched = first + np.arange(len(events))
-        self.direction, self.event = (
-            np.append(self.direction, directions),
-            np.append(self.event, events),
-        )
+    def watch(self, calls: tuple[Ints, Ints], highest: Floats, signals: Floats, at: Floats) -> None:
+        """Add n and the responses δ, with Σ δ + missing = amount. The point guides the writing."""
+        (directions, events), reserve, states = calls, self._reserve, self._instance.states
+        headroom, limit = reserve.headroom(at), self._limit
+        for direction in set(directions.tolist()) - set(self.direction.tolist()):
+            self._put_to_sleep(direction, at)
+        self.place[calls] = watched = len(self) + np.arange(len(events))
+        self.direction = np.append(self.direction, directions)
+        self.event, self.highest = np.append(self.event, events), np.append(self.highest, highest)
         self.signal = np.append(self.signal, self._lp.add_columns(len(events), 0.0, 0.0, highest))
-        self.highest = np.append(self.highest, highest)
-        responds = (self._limit > 0) & (states.event_island[events, None] == states.unit_island)
+
+        responds = (limit > 0) & (states.event_island[events, None] == states.unit_island)
         responds[states.lost_units.take(events)] = False
-        free = responds & ~self.linear & ~never
-        follows = responds & (follows | ~free)
-        column = np.full(free.shape, -1)
-        column[free] = self._lp.add_columns(free.sum(), 0.0, 0.0, (self._limit * free)[free])
-        self.column = np.vstack([self.column, column])
-        self._follows = np.vstack([self._follows, follows])
-        in_lp = np.ones((*free.shape, len(_HULL)), dtype=bool)
-        in_lp[free] = in_lp[responds, SATURATES] = False
-        in_lp[follows, FOLLOWS] = in_lp[~follows, _ABOVE_ZERO] = True  # the column's own bound
-        self._in_lp = np.concatenate([self._in_lp, in_lp])
+        sure = self.linear | (highest[:, None] * limit <= reserve.least_headroom[directions])
+        free, awake = responds & ~sure, self._awake[directions]
+        spent = signals[:, None] * limit >= headroom[directions]
+        spent = free & np.where(awake, spent, self._on_limit[directions])
+        self._follows = np.vstack([self._follows, responds & ~spent])
+        self._spent = np.vstack([self._spent, spent])
+        self._asleep = np.vstack([self._asleep, free & ~awake])
+        self.column = np.vstack([self.column, np.full(free.shape, -1)])
+        self._in_lp = np.concatenate([self._in_lp, np.ones((*free.shape, len(_HULL)), dtype=bool)])
+        new, units = np.nonzero(free & awake)
+        self._add_responses(watched[new], units)
 
-        total, reserve = self.terms(watched, responds.astype(float)), self._reserve
-        self._lp.add_rows(
-            [*total, (reserve.missing[calls], 1.0), (reserve.amount[calls], -1.0)], 0, 0
+        # Sleepers leave the sum a range, so it takes a row for each side.
+        signs, both = SIGNS.repeat(len(events)), np.tile(watched, 2)
+        weights, own = signs[:, None] * np.tile(responds, (2, 1)), np.arange(len(both))
+        rows = np.zeros((len(both), self._lp.columns + 1))
+        self.write(rows, own, both, weights)
+        missing = np.tile(reserve.missing[calls], 2)
+        rows[own, missing] += signs * (missing >= 0)
+        rows[own, np.tile(reserve.amount[calls], 2)] -= signs
+        self.note_uses(self._lp.add_dense(rows[:, :-1], -INF, -rows[:, -1]), both, weights)
+
+    def _put_to_sleep(self, direction: int, point: Floats) -> None:
+        """A unit drifts by its headroom if it has none now, and else by the chord above its v."""
+        reserve, sign = self._reserve, SIGNS[direction]
+        on_limit = self._on_limit[direction] = reserve.headroom(point)[direction] <= SLIP_MW
+        headroom = np.array([np.full(len(on_limit), -sign), sign * reserve.ends[direction]])
+        self._drift[:, direction] = np.where(on_limit, headroom, reserve.chords[:, direction])
+        self._awake[direction] = self._drifted(point)[direction]
+
+    def _drifted(self, point: Floats) -> Bools:
+        drifted: Bools = self._drift[0] * point[: len(self._limit)] + self._drift[1] > SLIP_MW
+        return drifted
+
+    def write(self, matrix: Floats, rows: Ints, watched: Ints, weights: Floats) -> None:
+        """Add a lower bound on Σ_i weights_i δ_i to these rows of a (rows, columns + 1) matrix."""
+        follows, column = self._follows[watched], self.column[watched]
+        np.add.at(matrix, (rows, self.signal[watched]), (weights * follows) @ self._limit)
+        places, units = np.nonzero(column >= 0)
+        on_column = np.where(follows, -weights, weights)[places, units]
+        np.add.at(matrix, (rows[places], column[places, units]), on_column)
+        on_drift = self._on_drift(watched, weights)
+        slope, constant = self._drift[:, self.direction[watched]]
+        np.add.at(matrix[:, : len(self._limit)], rows, on_drift * slope)
+        np.add.at(matrix[:, -1], rows, (on_drift * constant).sum(axis=1))
+
+    def _on_drift(self, watched: Ints, weights: Floats) -> Floats:
+        worst = np.where(self._spent[watched], weights, -self.highest[watched, None] * weights)
+        return np.minimum(worst, 0.0) * self._asleep[watched]
+
+    def note_uses(self, rows: Ints, watched: Ints, weights: Floats) -> None:
+        self.use_row = np.append(self.use_row, rows)
+        self.use_watched = np.append(self.use_watched, watched)
+        self.use_weights = np.vstack([self.use_weights, weights])
+
+    def _wake(self, chosen: Bools) -> None:
+        """Give these (directions, units) their columns, and cancel their drift in every row."""
+        directions, units = np.nonzero(chosen)
+        self._awake |= chosen
+        waking = self._asleep & chosen[self.direction]
+        if not waking.any():
+            return
+        on_drift = self._on_drift(self.use_watched, self.use_weights)[:, units]
+        on_drift *= self.direction[self.use_watched, None] == directions
+        uses, places = np.nonzero(on_drift)
+        entries = self.use_row[uses], places, -on_drift[uses, places]
+        drift = self._lp.add_entry_columns(len(units), entries, -INF, INF)
+        slope, constant = self._drift[:, directions, units]
+        self._lp.add_rows([(drift, 1.0), (units, -slope)], constant, constant)
+        self._asleep &= ~waking
+        self._add_responses(*np.nonzero(waking))
+
+    def _add_responses(self, watched: Ints, units: Ints) -> None:
+        """Columns for these pairs, in the rows that there are, and the first row of each hull."""
+        self._reserve.bound_v(self.direction[watched], units)
+        follows = self._follows[watched, units]
+        uses, places = np.nonzero(self.use_watched[:, None] == watched)
+        values = self.use_weights[uses, units[places]] * np.where(follows[places], -1.0, 1.0)
+        entries = self.use_row[uses], places, values
+        self.column[watched, units] = self._lp.add_entry_columns(
+            len(units), entries, 0.0, self._limit[units]
         )
-        new, units = np.nonzero(free)
-        self.add_rows(first + new, units, np.where(follows[free], _ABOVE_PLANE, SATURATES))
-
-    def terms(self, watched: Ints, weights: Floats) -> Terms:
-        """Σ_i weights_i δ_i, for one watched call a row."""
-        column, follows = self.column[watched], self._follows[watched]
-        return [
-            (self.signal[watched], (weights * follows) @ self._limit),
-            (column, np.where(follows, -weights, weights) * (column >= 0)),
-        ]
+        self._in_lp[watched, units] = False
+        self._in_lp[watched, units, np.where(follows, FOLLOWS, _ABOVE_ZERO)] = True  # its own bound
+        self.add_rows(watched, units, np.where(follows, _ABOVE_PLANE, SATURATES))
 
     def add_rows(self, watched: Ints, units: Ints, kinds: Ints, tight: bool = False) -> Ints:
         a, b, c, d = _HULL[kinds].T
@@ -113,7 +180,7 @@ class Hull:
         return asked, np.where(self._follows, asked - column, column)
 
     def hold(self, solution: Solution) -> bool:
-        """Add the rows that this solution breaks; say whether there were any."""
+        """Add the rows that this solution breaks, and wake the units that it moves; say if any."""
         if not len(self):
             return False
         asked, given = self.responses(solution)
@@ -121,7 +188,9 @@ class Hull:
         plane = asked - self.highest[:, None] * v
         broken = np.stack([given - asked, given + v - self._limit, plane - given, -given], axis=-1)
         broken = (broken > SLIP_MW) & ~self._in_lp
-        if broken.any():
-            # A unit that slips out of one row tries the others next, so it gets them all.
-            self.add_rows(*np.nonzero(broken.any(axis=(0, 2))[:, None] & ~self._in_lp))
-        return bool(broken.any())
+        if grew := bool(broken.any()):
+            self.add_rows(*np.nonzero(broken))
+        moved = self._drifted(solution.x) & ~self._awake
+        grew |= bool((self._asleep & moved[self.direction]).any())
+        self._wake(moved)
+        return grew

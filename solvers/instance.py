@@ -10,6 +10,7 @@ from grid.costs import Costs
 from grid.operation import Operation
 from grid.problem import Problem
 from grid.ragged import Ragged
+from grid.response import DOWN
 from solvers.cuts import BREACH_MW, Screening
 from solvers.effort import Effort
 from solvers.screening import Screen
@@ -70,7 +71,7 @@ class Instance:
             most = np.maximum(np.concatenate([unserved, surplus]), 0.0)
             box = np.hstack([box, [np.zeros(len(most)), most]])
             prices = np.append(prices, np.full(len(most), problem.shortfall_penalty))
-        self.low, self.high = box
+        self.box, (self.low, self.high) = box, box
         self.objective = (objective or case.costs).extended(prices)
         # A unit with no range cannot respond, whatever its gamma.
         self.limit = np.where(case.pmax_mw > case.pmin_mw, problem.response_limit_mw, 0.0)
@@ -110,6 +111,15 @@ class Instance:
                     parts.append((dead.owners[at], buses[at], self.dc.start + line, gain[line]))
         event, bus, decision, coefficient = map(np.concatenate, zip(*parts, strict=True))
         return Losses(Ragged.grouped(event, len(units)), event, bus, decision, coefficient)
+
+    @cached_property
+    def most_lost_mw(self) -> Floats:
+        return self.largest_losses(self.low, self.high)
+
+    @cached_property
+    def plain(self) -> bool:
+        """Whether every event is the paper's: the loss of one unit that only produces."""
+        return bool(self.states.tripped[self.events].all() and not self.most_lost_mw[DOWN].any())
 
     def largest_losses(self, low: Floats, high: Floats) -> Floats:
         """The most (2, events) that each event can call for upwards and downwards, within a box."""

@@ -108,14 +108,20 @@ class LiveLp:
         self.columns += count
         return np.arange(self.columns - count, self.columns)
 
-    def add_column(self, upper: float, rows: Ints, values: Floats, cost: float = 0.0) -> int:
-        """Add a column in [0, upper] to rows that exist."""
-        places = self.places[rows]
-        used = (np.abs(values) > NEGLIGIBLE) & (places >= 0)
-        entries = (int(used.sum()), places[used].astype(np.int32), values[used])
-        _accepted(self.highs.addCol(cost, 0.0, upper, *entries))
-        self.columns += 1
-        return self.columns - 1
+    def add_entry_columns(
+        self, count: int, entries: Entries, lower: ArrayLike, upper: ArrayLike, cost: float = 0.0
+    ) -> Ints:
+        """Add columns to rows that exist, from (row, new column, coefficient), repeats summed."""
+        rows, columns, values = entries
+        if not len(rows):
+            return self.add_columns(count, cost, lower, upper)
+        columns, places, values = _compressed(columns, self.places[rows], values, self.rows)
+        starts = columns.searchsorted(np.arange(count)).astype(np.int32)
+        vectors = (_filled(count, values) for values in (cost, lower, upper))
+        matrix = len(values), starts, places.astype(np.int32), values
+        _accepted(self.highs.addCols(count, *vectors, *matrix))
+        self.columns += count
+        return np.arange(self.columns - count, self.columns)
 
     def add_rows(self, terms: Terms, lower: ArrayLike, upper: ArrayLike) -> Ints:
         """Add rows lower <= Σ coefficients x[columns] <= upper, and return their numbers.
@@ -141,11 +147,8 @@ class LiveLp:
     ) -> Ints:
         """Add rows from arrays of (row, column, coefficient) in any order. Repeats are summed."""
         rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-        keys, same = np.unique((rows * self.columns + columns)[columns >= 0], return_inverse=True)
-        values = np.bincount(same, values[columns >= 0], len(keys))
-        used = np.abs(values) > NEGLIGIBLE
-        rows, columns = np.divmod(keys[used], self.columns)
-        return self._add(np.bincount(rows, minlength=count), columns, values[used], lower, upper)
+        rows, columns, values = _compressed(rows, columns, values, self.columns)
+        return self._add(np.bincount(rows, minlength=count), columns, values, lower, upper)
 
     def add_dense(self, matrix: Floats, lower: ArrayLike, upper: ArrayLike) -> Ints:
         """Add rows with a coefficient for each of the first columns."""
@@ -218,6 +221,14 @@ class LiveLp:
             if highs.getModelStatus() in _SETTLED:
                 return highs.getModelStatus()
         raise SolverError(f"HiGHS ended with '{highs.modelStatusToString(highs.getModelStatus())}'")
+
+
+def _compressed(major: Ints, minor: Ints, values: Floats, width: int) -> Entries:
+    """Sorted, with repeats summed, and without zeros or a minor index of -1."""
+    keys, same = np.unique((major * width + minor)[minor >= 0], return_inverse=True)
+    values = np.bincount(same, values[minor >= 0], len(keys))
+    keys, values = keys[np.abs(values) > NEGLIGIBLE], values[np.abs(values) > NEGLIGIBLE]
+    return keys // width, keys % width, values
 
 
 def _filled(count: int, values: ArrayLike) -> Floats:

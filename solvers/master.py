@@ -12,19 +12,20 @@ import numpy as np
 from grid.arrays import Bools, Floats, Ints
 from grid.operation import Operation
 from grid.ragged import Ragged
-from grid.response import DOWN, UP
+from grid.response import UP
 from solvers.cut_flows import CutFlows, Responses
 from solvers.cuts import Cut
 from solvers.dispatch_lp import DispatchLp
 from solvers.hull import Hull
 from solvers.instance import Instance
-from solvers.lp import INF, Solution, Terms
-from solvers.presolve import affordable_box, highest_signals, never_saturating, room_at
+from solvers.lp import INF, Solution
+from solvers.presolve import affordable_box, highest_signals, never_saturating
 from solvers.projection import Calls, project
 from solvers.reserve import SIGNS
 
-HULL_COLUMNS = 4000
-_NEW_EVENTS = 2  # a round; the paper adds one, and more than three made the large grids slower
+HULL_COLUMNS = 2000
+_STRESSED_EVENTS = 40  # where so many break limits in one round, none gets a hull unasked
+_NEW_EVENTS = 4  # a round; the paper adds one, and more than three made the large grids slower
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,20 +39,17 @@ class Projected:
 class Master(DispatchLp[Projected]):
     """The relaxation, for the points whose objective is at most a cutoff."""
 
-    def __init__(self, instance: Instance, cutoff: float = INF) -> None:
-        super().__init__(instance, instance.problem.overload_penalty)
-        self.hull = Hull(self.lp, instance, self.reserve)
-        self.pairs: list[tuple[int, int, Floats]] = []  # row, watched call and weights on its δ
-        self._chords = [False, False]
-        # Presolve is a proof only where no limit gives way, and each event is the paper's.
-        plain = (
-            instance.states.tripped[instance.events].all() and not self.reserve.most_mw[DOWN].any()
+    def __init__(
+        self, instance: Instance, cutoff: float = INF, guess: Floats | None = None
+    ) -> None:
+        problem = instance.problem
+        super().__init__(
+            instance, problem.overload_penalty, affordable_box(instance, cutoff), guess
         )
-        self._presolves = plain and instance.hard_limits and not instance.problem.shortfall_penalty
-        self._cutoff, self._highest = cutoff, None
-        self.box = affordable_box(instance, cutoff)
-        if cutoff < INF:
-            self.lp.bound_columns(self.costs.columns, *self.box)
+        self.hull = Hull(self.lp, instance, self.reserve)
+        self._presolves = instance.plain and instance.hard_limits and not problem.shortfall_penalty
+        self._cutoff, self.stressed = cutoff, False
+        self._highest: Floats | None = None
 
     def narrow(self, cutoff: float) -> None:
         """Let later rows rely on a lower cutoff."""
@@ -69,12 +67,18 @@ class Master(DispatchLp[Projected]):
         if self._presolves:
             self.hull.never_saturate(never_saturating(self.instance, cuts))
         events = flows.responses.event
-        self._describe(np.unique(events))
         # Only a cut that is for one event alone says that this event matters.
         single = events[np.bincount(flows.responses.row)[flows.responses.row] == 1]
         new = [*dict.fromkeys(single[self.unwatched(single)].tolist())]
-        room = HULL_COLUMNS // self.instance.units - len(self.hull)
+        point, (low, high) = now.dispatch_mw, self.box[:, : self.instance.units]
+        awake = ((point > low + 1e-6) & (point < high - 1e-6)).sum()
+        self.stressed |= len(new) > _STRESSED_EVENTS
+        room = 0 if self.stressed else HULL_COLUMNS // (awake + 1) - len(self.hull)
         self.watch(np.array(new[: min(_NEW_EVENTS, max(room, 0))], dtype=np.int64), now)
+        if len(rest := np.unique(events[self.unwatched(events)])):
+            directions = np.unique(self._describe(rest)[0])
+            units = np.flatnonzero(self.instance.limit)
+            self.reserve.bound_v(directions.repeat(len(units)), np.tile(units, len(directions)))
 
     def unwatched(self, events: Ints) -> Bools:
         unwatched: Bools = ((self.hull.place < 0) & (self.reserve.most_mw > 0))[:, events].any(
@@ -82,48 +86,20 @@ class Master(DispatchLp[Projected]):
         )
         return unwatched
 
-    def _describe(self, events: Ints) -> None:
-        """The columns that a cut needs to speak of these events."""
-        reserve = self.reserve
-        directions, places = reserve.calls(events)
-        for direction in np.unique(directions).tolist():
-            reserve.add_pool(direction)
-            if not self._chords[direction]:
-                self._add_chords(direction)
-        reserve.add_amounts(events)
+    def _describe(self, events: Ints) -> tuple[Ints, Ints]:
+        """Add the columns for these events' amounts and what they miss. Returns their calls."""
+        directions, places = self.reserve.calls(events)
+        self.reserve.add_amounts(events)
         may_miss = self.highest_signals[directions, events[places]] >= 1
-        reserve.add_missing(directions[may_miss], events[places][may_miss])
-
-    def _add_chords(self, direction: int) -> None:
-        """u is concave in the output, so it lies above its chord over the unit's range."""
-        self._chords[direction] = True
-        units = np.flatnonzero(self.instance.limit)
-        low, high = (end[units] for end in self.box)
-        at_low, at_high = (
-            self.instance.limit[units] - room_at(self.instance, self.box)[:, direction, units]
-        )
-        slope = (at_high - at_low) / np.maximum(high - low, 1e-12)
-        terms: Terms = [(self.reserve.v[direction, units], 1.0), (units, -slope)]
-        self.lp.add_rows(terms, -INF, at_low - slope * low)
+        self.reserve.add_missing(directions[may_miss], events[places][may_miss])
+        return directions, events[places]
 
     def watch(self, events: Ints, now: Operation) -> None:
         """Give these events their hull. The point guides only its writing."""
-        if not len(events):
-            return
-        self._describe(events)
-        directions, places = self.reserve.calls(events)
-        calls, limit = (directions, events[places]), self.instance.limit
-        asked = np.maximum(SIGNS[directions] * now.response.signals[calls[1]], 0.0)[:, None] * limit
-        headroom, highest = (
-            self.reserve.headroom(now.dispatch_mw)[directions],
-            self.highest_signals[calls],
-        )
-        least = np.array(
-            [self.reserve.headroom(self.box[1])[UP], self.reserve.headroom(self.box[0])[DOWN]]
-        )
-        self.hull.watch(
-            calls, highest, asked < headroom, highest[:, None] * limit <= least[directions]
-        )
+        if len(events):
+            calls = self._describe(events)
+            signals = np.maximum(SIGNS[calls[0]] * now.response.signals[calls[1]], 0.0)
+            self.hull.watch(calls, self.highest_signals[calls], signals, now.dispatch_mw)
 
     def _add_responses(
         self, matrix: Floats, flows: CutFlows, now: Operation, solution: Solution | None
@@ -139,9 +115,7 @@ class Master(DispatchLp[Projected]):
 
         exact = watched >= 0
         signed = signs[exact, None] * weights[calls.row[exact]]
-        for columns, values in self.hull.terms(watched[exact], signed):
-            rows = cut[exact] if np.ndim(columns) == 1 else cut[exact, None]
-            np.add.at(matrix, (rows, columns), values)  # column -1 has the value 0
+        self.hull.write(matrix, cut[exact], watched[exact], signed)
         self._pending = cut[exact], watched[exact], signed
 
         notes: list[Projected | None] = [None] * len(matrix)
@@ -174,7 +148,7 @@ class Master(DispatchLp[Projected]):
     ) -> tuple[Floats, Floats]:
         """Write the terms in v, and return each call's λ and each cut's relief."""
         instance, reserve, states = self.instance, self.reserve, self.instance.states
-        v = instance.limit - np.minimum(reserve.headroom(now.dispatch_mw), instance.limit)
+        v = reserve.true_v(now.dispatch_mw)
         if solution is not None:
             v = np.maximum(v, solution.at(reserve.v))
         v[UP, self.hull.linear] = 0.0
@@ -210,7 +184,5 @@ class Master(DispatchLp[Projected]):
     def _added(self, rows: Ints, flows: CutFlows) -> None:
         if len(flows.responses.event):
             cuts, watched, weights = self._pending
-            self.pairs += [
-                entry for entry in zip(rows[cuts].tolist(), watched.tolist(), weights, strict=True)
-                if entry[0] >= 0
-            ]  # fmt: skip
+            kept = rows[cuts] >= 0
+            self.hull.note_uses(rows[cuts][kept], watched[kept], weights[kept])

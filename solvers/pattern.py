@@ -83,9 +83,10 @@ class Pattern:
         # A unit's pattern rows differ only in n, so the tightest on each side stands for the rest
         # until a solution strays.
         needed = np.zeros_like(self.written)
+        idle = reserve.headroom(now.dispatch_mw)[::-1] <= _ON_KINK_MW  # at the far limit
         for way in np.unique(directions).tolist():
             for side, order in ((saturated, signals), (responds & ~saturated, -signals)):
-                side = side & (directions == way)[:, None]
+                side = side & (directions == way)[:, None] & ~idle[way]
                 units = np.flatnonzero(side.any(axis=0))
                 tightest = np.where(side, order[:, None], INF).argmin(axis=0)
                 needed[first + tightest[units], units] = True
@@ -158,8 +159,12 @@ class Pattern:
             if self._past[watched, unit] < 0:
                 uses = self.use_watched == watched
                 rows = np.append(self.use_row[uses], [self.response_rows[watched], row])
-                values = -np.append(self.use_weights[uses, unit], [1.0, 1.0])
-                self._past[watched, unit] = self._lp.add_column(INF, rows, values)
+                entries = (
+                    rows,
+                    np.zeros_like(rows),
+                    -np.append(self.use_weights[uses, unit], [1, 1]),
+                )
+                [self._past[watched, unit]] = self._lp.add_entry_columns(1, entries, 0.0, INF)
             flipped = self.flipped[watched, unit] = not self.flipped[watched, unit]
             self._lp.bound_column(int(self._past[watched, unit]), 0.0, INF if flipped else 0.0)
             self._lp.bound_row(row, kink if flipped else -INF, kink)

@@ -34,7 +34,7 @@ def never_saturating(instance: Instance, cuts: Sequence[Cut]) -> Bools:
     return capped
 
 
-def affordable_box(instance: Instance, cutoff: float) -> tuple[Floats, Floats]:
+def affordable_box(instance: Instance, cutoff: float) -> Floats:
     """The range of each decision among the points whose objective is at most `cutoff`.
 
     No term of the objective can exceed its least value by more than the cutoff exceeds the sum of
@@ -42,33 +42,32 @@ def affordable_box(instance: Instance, cutoff: float) -> tuple[Floats, Floats]:
     """
     costs, low, high = instance.objective, instance.low, instance.high
     if not np.isfinite(cutoff):
-        return low, high
+        return instance.box
     least = costs.least(low, high)
     allowed = (least + max(cutoff - least.sum(), 0.0))[:, None] + _SAFETY_MW - costs.intercept
     reach = allowed / np.where(costs.slope == 0, 1.0, costs.slope)
-    return (
-        np.clip(reach.max(axis=1, where=costs.slope < 0, initial=-np.inf), low, high),
-        np.clip(reach.min(axis=1, where=costs.slope > 0, initial=np.inf), low, high),
-    )
+    lowest = reach.max(axis=1, where=costs.slope < 0, initial=-np.inf)
+    highest = reach.min(axis=1, where=costs.slope > 0, initial=np.inf)
+    return np.clip([lowest, highest], low, high)
 
 
-def room_at(instance: Instance, box: tuple[Floats, Floats]) -> Floats:
+def _room_at(instance: Instance, box: Floats) -> Floats:
     """u (ends, directions, units) with each unit at the low and at the high end of its range."""
-    outputs, units = np.array(box)[:, : instance.units], slice(instance.units)
+    outputs, units = box[:, : instance.units], slice(instance.units)
     distance = np.stack([instance.high[units] - outputs, outputs - instance.low[units]], axis=1)
     room: Floats = np.minimum(distance, instance.limit)
     return room
 
 
-def highest_signals(instance: Instance, box: tuple[Floats, Floats]) -> Floats:
+def highest_signals(instance: Instance, box: Floats) -> Floats:
     """n̄ (directions, events): a bound on |n| within a box.
 
     As δ_i >= n u_i, the signal is at most the amount over Σ u. Each u_i lies above its chord, and
     the least sum of the chords that meets the island's demand is a knapsack problem.
     """
     states, units = instance.states, instance.units
-    (low, high), room = box, room_at(instance, box)
-    others = instance.balance[:, units:] * np.array(box)[:, None, units:]
+    (low, high), room = box, _room_at(instance, box)
+    others = instance.balance[:, units:] * box[:, None, units:]
     # How far the units can be pushed in all, from the end of their range with the most room.
     pushed = (
         instance.demand_mw

@@ -34,10 +34,12 @@ def examine(master: Master, search: Search, solution: Solution, outages: bool = 
         master.narrow(search.value)
     elif not screening.complete and instance.value_without_lines(point, screening.now) < INF:
         search.stand_in(point)
+    # With no response the LP is exact, and its point is the answer, so its costs must be too.
+    accuracy = search.gap / 50 if len(instance.events) else _COST_ACCURACY
     master.drop_idle_cuts(solution)
     grew = master.hull.hold(solution) | master.reserve.cover(screening.now, solution)
     grew |= master.separate(screening, solution, screening.now)
-    grew |= master.costs.refine(solution, point, _COST_ACCURACY)
+    grew |= master.costs.refine(solution, point, accuracy)
     return Relaxed(solution, point, screening, grew)
 
 

@@ -9,7 +9,9 @@ from solvers.master import Master
 from solvers.relaxation import Relaxed, relax
 from solvers.search import Search
 
-_DESCEND = 32  # from nodes 1, 2, 4, 8 and 16, then at this interval
+_WAYS = 5  # pairs that a node is split on at once
+_ROUNDS = 3  # of cuts in a node that could be split anyway
+_DESCEND = 32  # from the 1st, 2nd, 4th, 8th and 16th point, then at this interval
 
 
 @dataclass(order=True)
@@ -17,28 +19,29 @@ class Node:
     """The dispatches for which these rows are tight. None of them costs less than `bound`."""
 
     bound: float
+    rank: int  # among its siblings
     tight: frozenset[Side] = field(compare=False)
 
 
 def branch_and_bound(master: Master, search: Search, root: Relaxed) -> None:
     """Raise the bound until it proves the gap or the node limit is spent. Best bound first."""
-    branching, applied = Branching(master), frozenset[Side]()
-    pending = _split(branching, root, Node(root.solution.value, applied))
+    branching, applied, points = Branching(master), frozenset[Side](), 0
+    pending = _split(branching, root, Node(root.solution.value, 0, applied))
     finished = INF  # the least bound of any part of the tree that needs no more work
     while pending and search.nodes_left() > 0 and not search.proven:
         node = heapq.heappop(pending)
         for side in sorted(applied ^ node.tight, key=lambda side: side.row):
             master.lp.bound_row(side.row, side.rhs if side in node.tight else -INF, side.rhs)
         applied = node.tight
-        nodes = search.effort.nodes = search.effort.nodes + 1
-        bound, relaxed = relax(master, search)
-        node.bound = max(node.bound, bound)
-        if relaxed and (nodes.bit_count() == 1 or nodes % _DESCEND == 0):
-            search.descend(relaxed.point)
-        search.settle()
-        children = (
-            _split(branching, relaxed, node) if relaxed and node.bound < search.target else []
-        )
+        search.effort.nodes += 1
+        bound, relaxed = relax(master, search, _ROUNDS)
+        node.bound, children = max(node.bound, bound), []
+        if relaxed:
+            points += 1
+            if points.bit_count() == 1 or points % _DESCEND == 0:
+                search.descend(relaxed.point, cuts=master.binding_cuts(relaxed.solution))
+            search.settle()
+            children = _split(branching, relaxed, node) if node.bound < search.target else []
         for child in children:
             heapq.heappush(pending, child)
         if not children:
@@ -47,9 +50,17 @@ def branch_and_bound(master: Master, search: Search, root: Relaxed) -> None:
 
 
 def _split(branching: Branching, relaxed: Relaxed, node: Node) -> list[Node]:
-    pairs = branching.exploited(relaxed.solution, relaxed.screening, 1)
-    if pairs and not node.tight.intersection(pairs[0]):
-        return [Node(node.bound, node.tight | {side}) for side in pairs[0]]
+    """Either every pair is settled on the side that the point is on, or one is the first not to be.
+
+    The first child is nearly exact, so it leads to good dispatches. The rest are mostly too dear.
+    """
+    pairs = branching.exploited(relaxed.solution, relaxed.screening, _WAYS)
+    children, tight = [], node.tight
+    for near, far in (pair for pair in pairs if not node.tight.intersection(pair)):
+        children.append(Node(node.bound, _WAYS - len(children), tight | {far}))
+        tight |= {near}
+    if children:
+        return [Node(node.bound, 0, tight), *reversed(children)]
     if relaxed.grew or branching.watch_more(relaxed.solution, relaxed.screening):
         return [node]
     return []  # rounding alone keeps the point from being exact; its bound stands as it is
