@@ -9,7 +9,7 @@ from grid.arrays import Floats, Ints
 from grid.conditions import Conditions
 from grid.errors import InputError
 from grid.network import blocks
-from grid.operation import Operation
+from grid.operation import Operation, Situation
 from grid.outage import Outage
 from grid.outage_analysis import OutageAnalysis
 from grid.problem import Problem
@@ -108,8 +108,8 @@ class Checker:
         if problem.topology is not self.problem.topology:
             key = problem.case.branches_on.tobytes()
             analysis = self._switched.get(key, lambda: OutageAnalysis(problem))
-        parts = problem, analysis.states, analysis.network
-        return analysis, Operation(*parts, conditions.loads_mw, dispatch_mw, dc_flow_mw)
+        situation = Situation(problem, analysis.states, analysis.network, conditions.loads_mw)
+        return analysis, Operation(situation, dispatch_mw, dc_flow_mw)
 
 
 def _lost_load(now: Operation) -> dict[Outage, float]:

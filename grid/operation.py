@@ -12,27 +12,33 @@ from grid.response import respond
 from grid.states import States
 
 
-class Operation:
-    """The nominal state, and the response to every event. `problem` is the instance's."""
+class Situation:
+    """One instance on one network, before any dispatch. `problem` has its conditions in it."""
 
     def __init__(
-        self,
-        problem: Problem,
-        states: States,
-        network: Network,
-        loads_mw: Floats,
-        dispatch_mw: Floats,
-        dc_flow_mw: Floats | None = None,
+        self, problem: Problem, states: States, network: Network, loads_mw: Floats
     ) -> None:
+        self.problem, self.states, self.network, self.loads_mw = problem, states, network, loads_mw
+        self.idle_mw = -loads_mw - problem.case.fixed_load_mw  # the injections with no generation
+        self.shares, self.places = states.shares(problem, loads_mw), states.places(problem)
+        self.event_in_force = self.places[states.event_state] >= 0
+
+
+class Operation:
+    """The nominal state, and the response to every event."""
+
+    def __init__(
+        self, situation: Situation, dispatch_mw: Floats, dc_flow_mw: Floats | None = None
+    ) -> None:
+        problem, states, network = situation.problem, situation.states, situation.network
         self.problem, self.states, self.network = problem, states, network
-        self.loads_mw, self.dispatch_mw = loads_mw, dispatch_mw
+        self.loads_mw, self.dispatch_mw = situation.loads_mw, dispatch_mw
+        self.shares, self.places = situation.shares, situation.places
         case, island = problem.case, states.bus_island
-        injection = np.bincount(case.gen_bus, dispatch_mw, case.buses) - loads_mw
-        injection -= case.fixed_load_mw
+        injection = np.bincount(case.gen_bus, dispatch_mw, case.buses) + situation.idle_mw
         if dc_flow_mw is not None and case.dc_lines is not None:
             injection += case.dc_lines.extra_injection_mw(dc_flow_mw, case.buses)
         self.unserved_mw = -np.bincount(island, injection, states.islands)  # < 0 for a surplus
-        self.shares = states.shares(problem, loads_mw)
         self.injection_mw = injection + self.shares * self.unserved_mw[island]
         self.flows_mw = network.shifter_flows + network.transfer(self.injection_mw)
 
@@ -41,8 +47,7 @@ class Operation:
         if len(dead.values):
             rest = self.injection_mw - np.bincount(case.gen_bus, dispatch_mw, case.buses)
             self.lost_mw = self.lost_mw + np.bincount(dead.owners, rest[dead.values], events)
-        self.places = states.places(problem)
-        self.lost_mw = self.lost_mw * (self.places[states.event_state] >= 0)
+        self.lost_mw = self.lost_mw * situation.event_in_force
         self.response = respond(
             dispatch_mw,
             (case.pmin_mw, case.pmax_mw),

@@ -40,7 +40,7 @@ class OutageAnalysis:
         if len(events) and self._ptdf is not None:
             yield from self._after_tripping(now, events, flows, missing_mw)
             left[states.event_state[events]] = False
-        for block, after, missing in now.power_flows(np.flatnonzero(left)):
+        for block, after, missing in now.power_flows(left.nonzero()[0]):
             missing_mw[block] = missing
             lines, columns, found = outside(self._lines(after), *limits)
             yield lines, block[columns], found
@@ -86,54 +86,71 @@ class OutageAnalysis:
     def _after_tripping(
         self, now: Operation, events: Ints, flows: Floats, missing_mw: Floats
     ) -> Iterator[Found]:
-        """The change of a flow is Σ_i P_li δ_i - P_ls g_s, and each term has a bound."""
+        """The change of a flow is Σ_i P_li δ_i - P_ls g_s, and each term has a bound.
+
+        Most units give nothing, or saturate in no outage and so move as one. Only the few in
+        between need a column of their own. A lost unit responds too, and then loses that as well.
+        """
         assert self._ptdf is not None
         ptdf, size, reach_per_size, centre = self._ptdf
-        states, (low, high) = self.states, now.problem.flow_limits.after_mw
+        states, case, limit = self.states, now.problem.case, now.problem.response_limit_mw
         lost = states.lost_units.values[states.lost_units.starts[events]]
-        rows, changes = np.arange(len(events)), now.output_changes(events)
-        missing, output = -changes.sum(axis=1), now.dispatch_mw[lost]
-        missing_mw[states.event_state[events]] = np.abs(missing)
-        changes[rows, lost] = 0.0
-
-        most = np.abs(changes).max(axis=0)
-        moving = np.flatnonzero(most)
-        responding = ptdf[moving]
-        reach = (
-            most[moving] @ np.abs(responding) + (np.abs(output) / size[lost]).max() * reach_per_size
+        signals, dispatch = now.response.signals[events], now.dispatch_mw
+        rise, fall = (
+            np.maximum(case.pmax_mw - dispatch, 0.0),
+            np.minimum(case.pmin_mw - dispatch, 0.0),
         )
-        absorbed = np.zeros((0, len(flows)))  # the flows for 1 MW missing in each island
+        linear = (signals.max() * limit <= rise) & (signals.min() * limit >= fall)
+        moves = (rise > 0) | (fall < 0) if signals.min() < 0 else rise > 0
+        between = np.flatnonzero(moves & ~linear)
+        own = dispatch[lost] + (signals * limit[lost]).clip(fall[lost], rise[lost])
+
+        # Each column is a shape of flows, and each row of `amounts` how much of it there is.
+        here = states.event_island[events] == np.arange(states.islands)[:, None]
+        as_one = states.by_island(np.bincount(case.gen_bus, limit * linear, case.buses))
+        singly = (signals * limit[between, None]).clip(fall[between, None], rise[between, None])
+        singly *= here[states.unit_island[between]]
+        missing = own - signals * (as_one.sum(axis=0) @ here) - singly.sum(axis=0)
+        missing_mw[states.event_state[events]] = np.abs(missing)
+        injections, amounts = [as_one], [signals * here]
         if np.abs(missing).max() > 1e-7:
-            absorbed = self._lines(self.network.transfer(states.by_island(now.shares))).T - centre
-            reach += np.abs(missing).max() * np.abs(absorbed).max(axis=0)
+            injections, amounts = [as_one, states.by_island(now.shares)], [*amounts, missing * here]
+        shapes = [
+            self._lines(self.network.transfer(part)) - centre * part.sum(axis=0)
+            for part in injections
+        ]
+        shape, amount = np.hstack([*shapes, ptdf[:, between]]), np.vstack([*amounts, singly])
+
+        low, high = now.problem.flow_limits.after_mw
+        reach = np.abs(shape) @ np.abs(amount).max(axis=1)
+        reach += (np.abs(own) / size[lost]).max() * reach_per_size
         near = np.flatnonzero(~((flows - reach >= low) & (flows + reach <= high)))
-        after = changes[:, moving] @ responding[:, near]
-        after -= output[:, None] * ptdf[:, near][lost]
-        after += flows[near]
-        if len(absorbed):
-            after += missing[:, None] * absorbed[:, near][states.event_island[events]]
-        lines, columns, found = outside(after.T, low[near], high[near])
+        after = ptdf[near].take(lost, axis=1)
+        after *= -own
+        after += shape[near] @ amount
+        after += flows[near, None]
+        lines, columns, found = outside(after, low[near], high[near])
         yield near[lines], states.event_state[events[columns]], found
 
     @cached_property
     def _ptdf(self) -> tuple[Floats, Floats, Floats, Floats] | None:
-        """The PTDF (units, lines) where it fits, each unit's size, and max_s |P_ls| size_s.
+        """The PTDF (lines, units) where it fits, each unit's size, and max_s |P_ls| size_s.
 
         Changes sum to 0 in each island, so its slack may be anywhere. Spread over the units, it
-        keeps the factors small. The last part is that slack's own flows (islands, lines).
+        keeps the factors small. The last part is that slack's own flows (lines, islands).
         """
         case, island = self._case, self.states.unit_island
         if case.branches * case.units > KEPT_FACTORS:
             return None
-        ptdf = np.ascontiguousarray(self._lines(self.network.unit_ptdf()).T)
+        ptdf = self._lines(self.network.unit_ptdf())
         size = np.clip(np.maximum(case.pmax_mw, -case.pmin_mw), 1.0, 1e5)
-        weights = size * (island == np.arange(self.states.islands)[:, None])
-        centre = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1.0) @ ptdf
-        ptdf -= centre[island]
-        return ptdf, size, (np.abs(ptdf) * size[:, None]).max(axis=0), centre
+        weights = size[:, None] * (island[:, None] == np.arange(self.states.islands))
+        centre = ptdf @ (weights / np.maximum(weights.sum(axis=0), 1.0))
+        ptdf -= centre[:, island] if self.states.islands > 1 else centre
+        return ptdf, size, (np.abs(ptdf) * size).max(axis=1), centre
 
 
 def outside(flows: Floats, low: Floats, high: Floats) -> Found:
     """The entries of (lines, columns) that are not within the limits, as a NaN is not."""
-    lines, columns = np.nonzero(~((flows >= low[:, None]) & (flows <= high[:, None])))
-    return lines, columns, flows[lines, columns]
+    places = np.flatnonzero(~((flows >= low[:, None]) & (flows <= high[:, None])))
+    return *np.divmod(places, flows.shape[1]), flows.ravel()[places]

@@ -64,7 +64,12 @@ def respond(
     owner, lost = lost_units.owners, lost_units.values
     own_place = direction[owner] * count + lost
     own_rank, own_room, own_limit = rank[own_place], room.ravel()[own_place], response_limit[lost]
-    wanted, signals = np.abs(lost_mw) + given[start], np.zeros(len(lost_mw))
+    wanted = np.abs(lost_mw) + given[start]
+    # The signal that would do if the lost units helped too is a close start from below.
+    bases = keys - keys % 2
+    at_kinks = given[1:] + (keys - bases) * (rising[keys.searchsorted(bases + 1.5)] - rising[1:])
+    signals = np.interp(wanted - _SETTLED_MW, np.maximum.accumulate(at_kinks), keys, -1.0) - base
+    signals = np.minimum(np.maximum(signals, 0.0), 1.0)
     while True:
         split = keys.searchsorted(base + signals, "right")
         follows = own_rank >= split[owner]

@@ -79,7 +79,9 @@ class Screening:
     def worst_cuts(self, place: int, most: int = 1, within_mw: float = 0.0) -> list[Cut]:
         """A cell's worst state, and those that rival it, as a cut each."""
         states, excess = self._of(place)
-        ranked = (-excess).argsort(kind="stable")[:most] if most > 1 else excess.argmax()[None]
+        if most == 1 or len(states) == 1:
+            return [Cut(int(self.cells[place]), states[excess.argmax(), None])]
+        ranked = (-excess).argsort(kind="stable")[:most]
         ranked = ranked[excess[ranked] >= excess[ranked[0]] - within_mw]
         return [Cut(int(self.cells[place]), state) for state in states[ranked, None]]
 

@@ -96,11 +96,11 @@ class DispatchLp(ABC, Generic[Note]):
             of_limit = self.overload.reshape(-1, len(KINDS))[limit_of(cells)]
             summed = solution.at(of_limit).max(axis=1, initial=0.0) > BREACH_MW
         over = np.where(summed, screening.total_mw, worst) - paid
-        seen = set()
+        seen, limits = set(), limit_of(cells).tolist()
         for place in (-over).argsort(kind="stable")[: (over > BREACH_MW).sum()].tolist():
             if summed[place]:
                 cut = screening.summed_cut(place)
-            elif (limit := int(limit_of(cells[place]))) not in seen:
+            elif (limit := limits[place]) not in seen:
                 seen.add(limit)
                 [cut] = screening.worst_cuts(place)
             else:

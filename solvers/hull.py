@@ -15,6 +15,7 @@ from solvers.lp import INF, LiveLp, Solution, Terms
 from solvers.reserve import SIGNS, Reserve
 
 SLIP_MW = 1e-6
+FEW_UNITS = 40  # none of so few is worth putting to sleep
 
 # The hull of δ = min(n r, r - v), as rows  a δ + b n r + c v <= d r. The third's c is times n̄.
 _HULL = np.array(
@@ -60,8 +61,8 @@ class Hull:
         self.linear |= units
         if len(self) and new.any():
             self._wake(new & ~self._awake & np.array([[True], [False]]))
-            watched, units_ = np.nonzero((self.column >= 0) & new)
-            self.add_rows(watched, units_, np.full(len(watched), FOLLOWS), tight=True)
+            watched, others = np.nonzero((self.column >= 0) & new)
+            self.add_rows(watched, others, np.full(len(watched), FOLLOWS), tight=True)
 
     def watch(self, calls: tuple[Ints, Ints], highest: Floats, signals: Floats, at: Floats) -> None:
         """Add n and the responses δ, with Σ δ + missing = amount. The point guides the writing."""
@@ -104,7 +105,8 @@ class Hull:
         on_limit = self._on_limit[direction] = reserve.headroom(point)[direction] <= SLIP_MW
         headroom = np.array([np.full(len(on_limit), -sign), sign * reserve.ends[direction]])
         self._drift[:, direction] = np.where(on_limit, headroom, reserve.chords[:, direction])
-        self._awake[direction] = self._drifted(point)[direction]
+        few = np.count_nonzero(self._limit) <= FEW_UNITS
+        self._awake[direction] = self._drifted(point)[direction] | few
 
     def _drifted(self, point: Floats) -> Bools:
         drifted: Bools = self._drift[0] * point[: len(self._limit)] + self._drift[1] > SLIP_MW
@@ -133,11 +135,11 @@ class Hull:
 
     def _wake(self, chosen: Bools) -> None:
         """Give these (directions, units) their columns, and cancel their drift in every row."""
-        directions, units = np.nonzero(chosen)
         self._awake |= chosen
         waking = self._asleep & chosen[self.direction]
         if not waking.any():
             return
+        directions, units = np.nonzero(chosen)
         on_drift = self._on_drift(self.use_watched, self.use_weights)[:, units]
         on_drift *= self.direction[self.use_watched, None] == directions
         uses, places = np.nonzero(on_drift)

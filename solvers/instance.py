@@ -7,7 +7,7 @@ import numpy as np
 
 from grid.arrays import Bools, Floats, Ints
 from grid.costs import Costs
-from grid.operation import Operation
+from grid.operation import Operation, Situation
 from grid.problem import Problem
 from grid.ragged import Ragged
 from grid.response import DOWN
@@ -52,12 +52,12 @@ class Instance:
         case, states = problem.case, self.states
         self.units = case.units
         self.dc = slice(case.units, case.units + problem.dc_decisions)
-        self.idle_mw = -loads_mw - case.fixed_load_mw  # the injections with every decision at 0
+        self._situation = situation = Situation(problem, states, self.grid.network, loads_mw)
+        self.idle_mw, self.shares = situation.idle_mw, situation.shares
         self.demand_mw = -np.bincount(states.bus_island, self.idle_mw, states.islands)
-        self.shares = states.shares(problem, loads_mw)
-        self.in_force: Bools = states.places(problem) >= 0
+        self.in_force: Bools = situation.places >= 0
         self.in_force[0] = True
-        self.events = np.flatnonzero(self.in_force[states.event_state])
+        self.events = np.flatnonzero(situation.event_in_force)
 
         box = np.array([case.pmin_mw, case.pmax_mw])
         if problem.dc_decisions and (lines := case.dc_lines):
@@ -150,8 +150,7 @@ class Instance:
         return point[self.dc] + lines.scheduled_mw if self.problem.dc_decisions and lines else None
 
     def screen(self, point: Floats, margin: float = 0.0, outages: bool = True) -> Screening:
-        decisions = point[: self.units], self.dc_flow_mw(point)
-        now = Operation(self.problem, self.states, self.grid.network, self.loads_mw, *decisions)
+        now = Operation(self._situation, point[: self.units], self.dc_flow_mw(point))
         return self._screen(now, self.effort, margin, outages)
 
     def value(self, point: Floats, screening: Screening) -> float:

@@ -130,6 +130,8 @@ class LiveLp:
         first term sets the number of rows. A row may repeat a column only with coefficient 0.
         Column -1 stands for none.
         """
+        if not np.broadcast(*terms[0]).shape[0]:
+            return np.zeros(0, dtype=np.int64)
         shapes = [np.broadcast(*term).shape for term in terms]
         widths = [shape[1] if len(shape) == 2 else 1 for shape in shapes]
         columns = np.empty((shapes[0][0], sum(widths)), dtype=np.int32)
@@ -180,6 +182,12 @@ class LiveLp:
     def bound_columns(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
         bounds = _filled(len(columns), lower), _filled(len(columns), upper)
         _accepted(self.highs.changeColsBounds(len(columns), columns.astype(np.int32), *bounds))
+
+    def bound_rows(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        for place, low, high in zip(
+            *(x.tolist() for x in (self.places[rows], lower, upper)), strict=True
+        ):
+            _accepted(self.highs.changeRowBounds(place, low, high))
 
     def bound_column(self, column: int, lower: float, upper: float) -> None:
         _accepted(self.highs.changeColBounds(column, lower, upper))

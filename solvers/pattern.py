@@ -151,23 +151,22 @@ class Pattern:
             return False
         # A unit that starts to move gets all its rows, or it would overshoot its other kinks.
         self._add_rows(chosen.any(axis=0) & self.responds & (self._row < 0))
-        places = np.nonzero(chosen)
-        for watched, unit, kink in zip(
-            *(x.tolist() for x in (*places, self._kinks(*places)[2])), strict=True
-        ):
-            row = int(self._row[watched, unit])
-            if self._past[watched, unit] < 0:
-                uses = self.use_watched == watched
-                rows = np.append(self.use_row[uses], [self.response_rows[watched], row])
-                entries = (
-                    rows,
-                    np.zeros_like(rows),
-                    -np.append(self.use_weights[uses, unit], [1, 1]),
-                )
-                [self._past[watched, unit]] = self._lp.add_entry_columns(1, entries, 0.0, INF)
-            flipped = self.flipped[watched, unit] = not self.flipped[watched, unit]
-            self._lp.bound_column(int(self._past[watched, unit]), 0.0, INF if flipped else 0.0)
-            self._lp.bound_row(row, kink if flipped else -INF, kink)
+        watched, units = np.nonzero(chosen & (self._past < 0))
+        uses, places = np.nonzero(self.use_watched[:, None] == watched)
+        own = np.arange(len(units))
+        entries = (
+            np.concatenate(
+                [self.use_row[uses], self.response_rows[watched], self._row[watched, units]]
+            ),
+            np.concatenate([places, own, own]),
+            -np.concatenate([self.use_weights[uses, units[places]], np.ones(2 * len(units))]),
+        )
+        self._past[watched, units] = self._lp.add_entry_columns(len(units), entries, 0.0, INF)
+        self.flipped ^= chosen
+        pairs, flipped = np.nonzero(chosen), self.flipped[chosen]
+        kinks = self._kinks(*pairs)[2]
+        self._lp.bound_columns(self._past[chosen], 0.0, np.where(flipped, INF, 0.0))
+        self._lp.bound_rows(self._row[chosen], np.where(flipped, kinks, -INF), kinks)
         return True
 
     def flip_gains(self, solution: Solution) -> Floats:

@@ -10,6 +10,7 @@ from solvers.master import Master
 from solvers.search import Search
 
 _COST_ACCURACY = 1e-9  # as a fraction of the whole cost
+_FEW_LINES = 1000
 _NOMINAL_FIRST = 30  # with more broken nominal limits than this, outages can wait
 
 
@@ -26,7 +27,7 @@ class Relaxed:
 def examine(master: Master, search: Search, solution: Solution, outages: bool = True) -> Relaxed:
     """Lines 4 to 12 of Algorithm 1."""
     instance, point = master.instance, master.point(solution)
-    screening = instance.screen(point, outages=outages)
+    screening = instance.screen(point, outages=outages or instance.grid.lines < _FEW_LINES)
     if not screening.complete and master.unpaid(screening, solution) <= _NOMINAL_FIRST:
         screening = instance.screen(point)
     if search.improves(value := instance.value(point, screening)):

@@ -18,6 +18,7 @@ from solvers.sensitivities import Sensitivities
 
 Moves = tuple[Ints, Ints, Floats]  # lines, states, and how far the flow moves from the nominal one
 
+FEW_PAIRS = 25_000  # it takes less to work them all out than to bound them
 _NOISE_MW = 1e-7
 _SLOW_PAIRS = 20_000_000
 
@@ -74,13 +75,16 @@ class Screen:
             events, lost = tripping.events, _losses(now)
             # Missing response falls on the buses that survive, which the bounds do not know of.
             in_force &= (now.response.missing_mw[events] == 0) | states.tripped[events]
-            amounts = -np.bincount(lost[0], lost[2], len(states.event_state))[events] * in_force
-            down, up = tripping.response_reach(now, events[in_force])
-            suspect, unusual = tripping.factors.suspects(amounts, fall - down, rise - up)
-            events = events[in_force & ~unusual]
+            suspect = np.ones(branches, dtype=bool)
+            if branches * (len(events) + len(now.dispatch_mw)) > FEW_PAIRS:
+                amounts = -np.bincount(lost[0], lost[2], len(states.event_state))[events] * in_force
+                down, up = tripping.response_reach(now, events[in_force])
+                suspect, unusual = tripping.factors.suspects(amounts, fall - down, rise - up)
+                in_force &= ~unusual
+            events = events[in_force]
             yield from self._responded(now, events, lost, self._lines(suspect), room)
             left[states.event_state[events]] = False
-        for block, after, _ in now.power_flows(np.flatnonzero(left)):
+        for block, after, _ in now.power_flows(left.nonzero()[0]):
             after -= now.flows_mw[:, None]
             lines, columns, moves = _beyond(self.grid.limits.lines(after), room)
             yield lines, block[columns], moves
@@ -196,5 +200,6 @@ def _room(flows: Floats, limits: Floats, margin: float) -> tuple[Floats, Floats]
 
 
 def _beyond(moves: Floats, room: Floats) -> tuple[Ints, Ints, Floats]:
-    lines, columns = np.nonzero((moves > room[1, :, None]) | (moves < -room[0, :, None]))
+    beyond = (moves > room[1, :, None]) | (moves < -room[0, :, None])
+    lines, columns = np.divmod(beyond.ravel().nonzero()[0], moves.shape[1])
     return lines, columns, moves[lines, columns]

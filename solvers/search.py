@@ -90,7 +90,9 @@ class Search:
             return
         self.best, self._method = candidate, method
         due = self._on_progress and time.perf_counter() >= self._next_check
-        if due or candidate.value <= self.good_enough or (self.awaited and not self._checked):
+        # Under a time limit, the first check of a large problem tells how long the last will take.
+        gauge = self.awaited and self.instance.grid.network.compiled and not self._checked
+        if due or gauge or candidate.value <= self.good_enough:
             self.settle()
 
     def settle(self) -> None:
