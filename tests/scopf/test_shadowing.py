@@ -12,7 +12,10 @@ RELEASED = ROOT / "tests/released/v1"
 
 # What `mlflow.pyfunc.load_model` does to the import path, and what the model's script imports.
 LOAD = "sys.path.insert(0, sys.argv[1]); import grid.loads, models.predictor, solvers.solver"
-SOLVE = "import scopf; assert scopf.solve(scopf.load_case('case5_pjm', outages='none')).status == 'optimal'"
+SOLVE = """
+import scopf
+assert scopf.solve(scopf.load_case("case5_pjm", outages="none")).status == "optimal"
+"""
 OURS = f"""
 scopf.load_model({str(RELEASED / "data/model")!r})
 for name in ("grid", "solvers", "models"):

@@ -35,6 +35,7 @@ def test_settings_that_work_are_kept():
 def test_a_grid_that_survives_nothing_gets_soft_limits():
     params, why = fit_to_grid(Params(grid={"case": "case5_pjm", "rating": 1e-4}))
     assert params.grid.soft and "No load" in why
+    assert all(outcome.dispatch_mw is not None for outcome in outcomes(params))
 
 
 def test_the_search_stops_when_its_time_is_up():
