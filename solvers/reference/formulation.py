@@ -9,6 +9,7 @@ import numpy as np
 
 from grid.arrays import Floats
 from grid.problem import Problem
+from solvers.lp import own_threads
 
 ReferenceBackend = Literal["scip", "highs"]
 
@@ -89,7 +90,8 @@ def minimise(
         "highs": (cp.HIGHS, {"mip_rel_gap": gap, "time_limit": seconds, **_HIGHS_OPTIONS}),
     }[backend]
     data, chain, inverse = model.get_problem_data(solver)
-    raw = chain.solve_via_data(model, data, solver_opts=options)
+    with own_threads():
+        raw = chain.solve_via_data(model, data, solver_opts=options)
     if backend == "scip":
         spent, timed_out = raw["solve_time"], raw["scip_status"] == "timelimit"
     else:
