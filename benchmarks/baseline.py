@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from benchmarks.measure import Scenario, duration, isolated
+from benchmarks.measure import Scenario, duration, isolated, progress
 from grid.arrays import Floats
 
 if TYPE_CHECKING:
@@ -26,6 +26,9 @@ def run_baseline(
     scenario: Scenario, loads: Floats, seeds: Floats | None, cap: float, ours: Sequence[float]
 ) -> tuple[list[Run], dict[str, str]]:
     """The runs, and table cells that set them beside our seconds on the same instances."""
+    if not len(loads):
+        return [], {}
+    progress(f"{scenario.case}: {len(loads)} textbook runs of up to {cap:g} s")
     (runs, backend), peak = isolated(_fastest, scenario, loads, seeds, cap)
     seconds = np.array([run.seconds for run in runs])
     capped = np.array([run.capped for run in runs])

@@ -1,7 +1,6 @@
 """From loads to a checked secure dispatch, by way of a trained model."""
 
-import time
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -10,79 +9,87 @@ from benchmarks.baseline import run_baseline
 from benchmarks.measure import (
     CASE1354,
     CASE1888,
+    HERE,
     Options,
     Rows,
     Scenario,
-    isolated,
+    excess,
     median_and_p95,
-    percent,
+    ratio,
     spread,
 )
 from benchmarks.projects import ensure_model
+from benchmarks.trees import release_tree, run_in
 from grid.arrays import Floats
 from models.predictor import load_predictor
-from solvers.settings import SolverSettings
-from solvers.solver import Solver
 
-
-@dataclass(frozen=True, eq=False)
-class Served:
-    """Arrays over the instances. Costs are NaN where the dispatch is not secure."""
-
-    seconds: Floats
-    predictions: Floats
-    cost: Floats
-    best_cost: Floats
-    bound: Floats
+_NEAREST_LIMIT = 2.0  # seconds
 
 
 def dispatch(options: Options) -> Rows:
-    """Load in, checked secure dispatch out, beside the textbook FR-CCGA on the same predictions."""
-    rows = []
-    for scenario in (CASE1354, CASE1888):
-        model = ensure_model(options.projects, scenario.preset)
-        served, peak = isolated(_serve, scenario, model, options.instances)
-        shared = spread(options.baseline_instances, options.instances)
-        loads = scenario.loads(scenario.problem(), options.instances)[shared]
-        ours, seeds = served.seconds[shared].tolist(), served.predictions[shared]
-        _, cells = run_baseline(scenario, loads, seeds, options.cap_seconds, ours)
-        rows.append(
-            {
-                "grid": scenario.case,
-                "secure": f"{np.isfinite(served.cost).sum()} of {options.instances}",
-                "median / p95": median_and_p95(served.seconds.tolist()),
-                "peak": f"{peak:.0f} MB",
-                **cells,
-                "over best known, median / worst": _excess(served.cost, served.best_cost),
-                "over proven bound, median / worst": _excess(served.cost, served.bound),
-            }
+    """Loads in, checked dispatch out. The release and the textbook get our predictions for free."""
+    settings = {"time_limit": 120}
+    for scenario, model, loads, seeds in _predicted(options, CASE1354, CASE1888):
+        ours = run_in(HERE, scenario, loads, settings, method="descent", model=model)
+        old = run_in(
+            release_tree(options), scenario, loads, settings, method="descent", seeds=seeds
         )
-    return rows
+        exact = run_in(HERE, scenario, loads, settings)  # which owes nothing to the model
+        shared = spread(options.baseline_instances, len(loads))
+        seconds = ours.seconds[shared].tolist()
+        _, cells = run_baseline(
+            scenario, loads[shared], seeds[shared], options.cap_seconds, seconds
+        )
+        best = np.fmin.reduce([ours.cost, old.cost, exact.cost])
+        yield {
+            "grid": scenario.case,
+            "secure": f"{ours.count('optimal', 'secure')} of {len(loads)}",
+            "median / p95": median_and_p95(ours.seconds),
+            "release": median_and_p95(old.seconds),
+            "ratio": ratio(old.seconds, ours.seconds),
+            "over the release's cost, median / worst": excess(ours.cost, old.cost),
+            "over best known, median / worst": excess(ours.cost, best),
+            "over proven bound, median / worst": excess(ours.cost, exact.bound),
+            **cells,
+        }
 
 
-def _serve(scenario: Scenario, model: Path, count: int) -> Served:
-    predictor = load_predictor(model)
-    solver = Solver(predictor.problem, SolverSettings(time_limit=120))
-    instances = scenario.loads(predictor.problem, count)
-    timed = []
-    for loads in instances:
-        started = time.perf_counter()
-        prediction = predictor.predict(loads)
-        result = solver.recover(loads, prediction)
-        timed.append((time.perf_counter() - started, prediction, result))
+def nearest(options: Options) -> Rows:
+    """FR-CCGA from the model's predictions, stopped at 2 s. The release runs a quarter of them."""
+    settings = {"time_limit": _NEAREST_LIMIT}
+    for scenario, _, loads, seeds in _predicted(options, CASE1354):
+        few = spread(len(loads) // 4, len(loads))
+        ours = run_in(HERE, scenario, loads, settings, method="nearest", seeds=seeds)
+        old = run_in(
+            release_tree(options),
+            scenario,
+            loads[few],
+            settings,
+            method="nearest",
+            seeds=seeds[few],
+        )
+        moved = np.abs(ours.dispatch_mw - seeds).sum(axis=1)
+        further = moved[few] - np.abs(old.dispatch_mw - seeds[few]).sum(axis=1)
+        usual, worst = np.nanpercentile(further, [50, 100])
+        yield {
+            "grid": scenario.case,
+            "secure": f"{ours.count('optimal', 'secure')} of {len(loads)}",
+            "finished": f"{(ours.seconds < _NEAREST_LIMIT).sum()} of {len(loads)}",
+            "median / p95": median_and_p95(ours.seconds),
+            "release finished": f"{(old.seconds < _NEAREST_LIMIT).sum()} of {len(few)}",
+            "release": median_and_p95(old.seconds),
+            "ratio on those": ratio(old.seconds, ours.seconds[few]),
+            "median distance": f"{np.nanmedian(moved):,.1f} MW",
+            "over the release's, median / worst": f"{usual:.2f} / {worst:.2f} MW",
+        }
 
-    # The best known dispatch: this one, or that of a cold solve, which owes nothing to the model.
-    exact = [solver.solve(loads) for loads in instances]
-    cost = np.array([result.cost if result.secure else np.nan for _, _, result in timed], float)
-    return Served(
-        seconds=np.array([seconds for seconds, _, _ in timed]),
-        predictions=np.array([prediction for _, prediction, _ in timed]),
-        cost=cost,
-        best_cost=np.fmin(cost, np.array([result.cost for result in exact], float)),
-        bound=np.array([result.lower_bound for result in exact], float),
-    )
 
-
-def _excess(cost: Floats, reference: Floats) -> str:
-    excess = cost / reference - 1
-    return f"{percent(float(np.nanmedian(excess)))} / {percent(float(np.nanmax(excess)))}"
+def _predicted(
+    options: Options, *scenarios: Scenario
+) -> Iterator[tuple[Scenario, Path, Floats, Floats]]:
+    """Each scenario that is wanted, with its model, its loads and the model's predictions."""
+    for scenario in (scenario for scenario in scenarios if options.wants(scenario.case)):
+        model = ensure_model(options.projects, scenario.preset)
+        predictor = load_predictor(model)
+        loads = scenario.loads(predictor.problem, options.instances)
+        yield scenario, model, loads, np.array([predictor.predict(row) for row in loads])

@@ -2,8 +2,10 @@
 
 import multiprocessing
 import resource
+import sys
+import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,9 +19,17 @@ from grid.errors import InputWarning
 from grid.problem import Problem, define_problem
 
 T = TypeVar("T")
-Rows = list[dict[str, str]]
+Rows = Iterator[dict[str, str]]
+
+HERE = Path(__file__).resolve().parents[1]
+CATS = "cats/CaliforniaTestSystem.m"
+_STARTED = time.perf_counter()
 
 _SEED = 20_200_714  # not the datasets' seed, so no model has seen these loads
+
+
+class Skipped(Exception):
+    """The rest of a job cannot run here. The message says what it lacks."""
 
 
 @dataclass(frozen=True)
@@ -27,9 +37,23 @@ class Options:
     """The command line's choices."""
 
     projects: Path
+    data: Path | None
+    release: str
+    grids: tuple[str, ...]
+    quick: bool
     instances: int
     baseline_instances: int
     cap_seconds: float
+    limit_seconds: float
+
+    def wants(self, grid: str) -> bool:
+        """Whether --grids has this name, or its part before an underscore."""
+        return not self.grids or not {grid, grid.split("_")[0]}.isdisjoint(self.grids)
+
+    def data_file(self, name: str) -> Path:
+        if self.data is None or not (self.data / name).is_file():
+            raise Skipped(f"give --data a folder that holds {name}")
+        return self.data / name
 
 
 @dataclass(frozen=True)
@@ -41,6 +65,10 @@ class Scenario:
     gamma: float = 0.05
     low: float = 0.82
     high: float = 1.0
+
+    @property
+    def name(self) -> str:
+        return f"{self.case}, {self.low:.0%} to {self.high:.0%}"
 
     def problem(self) -> Problem:
         return define_problem(load_case(self.case), gamma=self.gamma)
@@ -61,6 +89,12 @@ def spread(count: int, total: int) -> list[int]:
     return sorted({int((k + 0.5) * total / count) for k in range(count)})
 
 
+def progress(what: str) -> None:
+    """Say on stderr what starts now, and how long the run has taken so far."""
+    minutes, seconds = divmod(int(time.perf_counter() - _STARTED), 60)
+    print(f"[{minutes}:{seconds:02}] {what}", file=sys.stderr, flush=True)
+
+
 def isolated(function: Callable[..., T], *arguments: Any) -> tuple[T, float]:
     """Call a function in a new process. Returns its result and that process's peak memory in MB."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
@@ -76,12 +110,29 @@ def _with_peak(function: Callable[..., T], *arguments: Any) -> tuple[T, float]:
     return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
-def duration(seconds: float) -> str:
-    return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return "n/a"
+    if seconds < 0.9995:
+        return f"{seconds * 1000:.3g} ms"
+    return f"{seconds:.3g} s" if seconds < 100 else f"{seconds:,.0f} s"
 
 
-def median_and_p95(seconds: Sequence[float]) -> str:
+def median_and_p95(seconds: Floats) -> str:
     return " / ".join(duration(value) for value in np.percentile(seconds, [50, 95]))
+
+
+def ratio(theirs: Floats, ours: Floats) -> str:
+    """Of the median times."""
+    return f"{np.median(theirs) / np.median(ours):.1f}×"
+
+
+def excess(cost: Floats, reference: Floats) -> str:
+    """The median and the worst, where both are known."""
+    over = cost / reference - 1
+    if np.isnan(over).all():
+        return "n/a"
+    return f"{percent(float(np.nanmedian(over)))} / {percent(float(np.nanmax(over)))}"
 
 
 def percent(fraction: float) -> str:

@@ -10,6 +10,8 @@ from pathlib import Path
 import psutil
 import yaml
 
+from benchmarks.measure import progress
+
 
 @dataclass(frozen=True)
 class Usage:
@@ -32,11 +34,14 @@ def ensure_project(folder: Path, preset: str, instances: int | None = None) -> P
 
 def ensure_model(projects: Path, preset: str) -> Path:
     """The model folder of a preset's project, after any stages that it still needs."""
+    if (model := projects / preset / "data" / "model").exists():
+        return model
+    progress(f"{preset}: labelling and training a model, which is kept in {projects / preset}")
     project = ensure_project(projects / preset, preset)
     for stage, output in (("dataset", "dataset"), ("train", "model")):
         if not (project / "data" / output).exists():
             _scopf(project, "run", stage).check_returncode()
-    return project / "data" / "model"
+    return model
 
 
 def watch_stage(project: Path, stage: str) -> Usage:

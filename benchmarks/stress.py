@@ -1,0 +1,42 @@
+"""Grids on which many outages bind, the largest grid, and the price of islanding."""
+
+from statistics import median
+
+from benchmarks.measure import CASE1354, CATS, Options, Rows, duration
+from benchmarks.single import solve_once
+from grid.settings import GridSettings
+
+_STRESSED = ("case1354_pegase", "case3022_goc", "case4917_goc", "case6515_rte")
+_LARGEST = "case78484_epigrids"
+_COLUMNS = ("outages", "status", "cost", "bound", "gap", "first dispatch", "time", "peak")
+
+
+def stressed(options: Options) -> Rows:
+    """All outages at the case's own load, overloads at 1,500 $/MW; on CATS, generator outages."""
+    for name in filter(options.wants, _STRESSED[:2] if options.quick else _STRESSED):
+        grid = GridSettings(case=name, outages="all", overload_penalty=1500)
+        yield {"grid": name} | solve_once(grid, options.limit_seconds).cells(*_COLUMNS)
+    if options.wants("CATS") and not options.quick:
+        grid = GridSettings(case=str(options.data_file(CATS)), overload_penalty=1500)
+        yield {"grid": "CATS"} | solve_once(grid, options.limit_seconds).cells(*_COLUMNS)
+
+
+def largest(options: Options) -> Rows:
+    """PGLib's largest grid, with generator outages under --soft, in five times --limit."""
+    solved = solve_once(GridSettings(case=_LARGEST, soft=True), 5 * options.limit_seconds)
+    yield {"grid": _LARGEST} | solved.cells("reading", *_COLUMNS)
+
+
+def islanding(options: Options) -> Rows:
+    """case1354 under --outages all --soft, without and with --islanding: median time of three."""
+    without = None
+    for covered in (False, True):
+        grid = GridSettings(case=CASE1354.case, outages="all", soft=True, islanding=covered)
+        runs = [solve_once(grid, options.limit_seconds) for _ in range(3)]
+        seconds = median(run.seconds or float("nan") for run in runs)
+        without = without or seconds
+        yield (
+            {"islanding": "on" if covered else "off"}
+            | runs[0].cells("outages", "status", "cost", "gap", "peak")
+            | {"time": duration(seconds), "ratio": f"{seconds / without:.2f}×"}
+        )
