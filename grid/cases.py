@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pypglib
 
 from grid import capacity
 from grid.arrays import Floats
@@ -82,6 +81,8 @@ def find_case(case: str | os.PathLike[str], root: Path = Path()) -> Path:
     path = root / os.path.expanduser(given)  # noqa: PTH111 (pathlib's raises for an unknown user)
     if os.path.exists(path) and not path.is_dir():  # noqa: PTH110 (and for a long name)
         return path
+    import pypglib  # a served model has its own grid, and runs without it
+
     library = {
         file.stem.removeprefix(_PGLIB_PREFIX): file
         for file in Path(pypglib.PATH_PYPGLIB_OPF).rglob("*.m")

@@ -14,7 +14,7 @@ from grid.arrays import Bools, Floats, Ints
 from grid.case import Grid
 from grid.conditions import OF_UNITS, ROUNDING_MW, Conditions
 from grid.dispatches import Dispatches, past_dispatches, read_dispatches
-from grid.element_tables import QUANTITIES, ElementTable, read_element_tables
+from grid.element_tables import ElementTable, read_element_tables
 from grid.elements import positions
 from grid.errors import InputError, notify
 from grid.loads import Loads, bus_loads, read_area_loads, read_bus_loads
@@ -104,7 +104,7 @@ def read_conditions(
         checked = read_dispatches(_source("dispatch", dispatch, root), whole)
     listed, loads, past = _read_loads(sources, case, checked)
     _require_scale(scale, loads)
-    tables = [table for key in QUANTITIES for table in read_element_tables(key, sources[key], case)]
+    tables = read_element_tables(sources, case)
 
     lists = [listed, *(table.listed for table in tables)]
     if checked is None:

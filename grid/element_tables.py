@@ -1,5 +1,6 @@
 """Users' tables of one quantity for some units or branches, such as the Pmax of wind farms."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,10 +11,10 @@ from grid.conditions import ROUNDING_MW
 from grid.elements import locate, names_of
 from grid.errors import InputError, notify
 from grid.matpower.changes import is_change_table
-from grid.tables import Named, read_table
+from grid.tables import Named, Table, read_table
 from grid.tables.instances import Instances, Quantity, Readings, read_instances
 from grid.tables.joining import Listed
-from grid.tables.names import NOUNS
+from grid.tables.names import NOUNS, Kind
 from grid.tables.table import Expected
 from grid.wording import counted
 
@@ -53,31 +54,37 @@ class ElementTable:
     readings: Readings
 
 
-def read_element_tables(key: str, sources: list[Path | Named], case: Grid) -> list[ElementTable]:
-    """The tables of one of QUANTITIES, of which no two may name the same element."""
-    field, quantity = QUANTITIES[key]
+def read_element_tables(
+    sources: Mapping[str, list[Path | Named]], case: Grid
+) -> list[ElementTable]:
+    """The tables under the keys of QUANTITIES. No two of one key may name the same element."""
     tables: list[ElementTable] = []
-    for source in sources:
-        read = _read(key, quantity, source, case)
-        readings = read.readings[quantity.kind]
-        for earlier in tables:
-            if (twice := np.isin(readings.numbers, earlier.readings.numbers)).any():
-                cause = f"already has its {key} from {earlier.listed.source}"
-                raise readings.fault(cause, int(twice.argmax()))
-        tables.append(ElementTable(field, read.listed, readings))
+    texts: dict[tuple[Path | Named, Kind], Table] = {}  # one file is often both Pmax and Pmin
+    for key, (field, quantity) in QUANTITIES.items():
+        for source in sources[key]:
+            read = _read(key, source, case, texts.get((source, quantity.kind)))
+            readings = read.readings[quantity.kind]
+            if readings.table.delimiter:  # a workbook may have a sheet for each key
+                texts[source, quantity.kind] = readings.table
+            for earlier in (table for table in tables if table.field == field):
+                if (twice := np.isin(readings.numbers, earlier.readings.numbers)).any():
+                    cause = f"already has its {key} from {earlier.listed.source}"
+                    raise readings.fault(cause, int(twice.argmax()))
+            tables.append(ElementTable(field, read.listed, readings))
     return tables
 
 
-def _read(key: str, quantity: Quantity, source: Path | Named, case: Grid) -> Instances:
+def _read(key: str, source: Path | Named, case: Grid, table: Table | None) -> Instances:
+    quantity = QUANTITIES[key][1]
     kind, names = quantity.kind, names_of(case, quantity.kind)
     by_name = " or its name" if names else f"; {case.name} has no {kind}_name to go by"
     form = (
         f"a column for each {NOUNS[kind]} to set (7, {kind}_7{by_name}), "
-        f"or the columns {kind} and {next(iter(quantity.value_names))}"
+        f"or the columns {kind} and {quantity.value_names[0]}"
     )
     if is_change_table(source):
         raise InputError(f"{source}: {key} cannot come from a MATPOWER file; expected {form}")
-    table = read_table(source, Expected(key, names.is_column, form))
+    table = table or read_table(source, Expected(key, names.is_column, form))
     read = read_instances(table, quantity, names)
     if kind not in read.readings:
         raise table.fault(f"expected {form}")

@@ -11,7 +11,7 @@ from grid import capacity
 from grid.arrays import Floats, Ints
 from grid.case import Grid
 from grid.conditions import ROUNDING_MW
-from grid.dispatches import past_dispatches, read_dispatches
+from grid.dispatches import past_dispatches
 from grid.elements import UNKNOWN, locate, names_of, positions, spread
 from grid.errors import InputError, notify
 from grid.matpower.changes import area_loads, is_change_table, read_changes
@@ -60,25 +60,6 @@ class LoadsTable:
     id_name: str | None
     loads_mw: Floats  # (instances, buses)
     dispatch_mw: Floats | None = None  # (instances, units); a row of NaN where there is none
-
-
-@dataclass(frozen=True, eq=False)
-class DispatchTable:
-    """Dispatches in file order, with their loads if the table has those too."""
-
-    ids: list[Any] | None
-    id_name: str | None
-    dispatch_mw: Floats  # (instances, units); a row of NaN where a solve found none
-    loads_mw: Floats | None = None
-
-
-def read_dispatch(path: Path, case: Grid) -> DispatchTable:
-    """Read dispatches alone, for the units that the case has in service."""
-    dispatches = read_dispatches(path, case)
-    read = dispatches.read
-    outputs = dispatches.outputs_mw(case, np.arange(read.listed.count))
-    loads = bus_loads(case, read).values if "bus" in read.readings else None
-    return DispatchTable(read.ids, read.id_name, outputs, loads)
 
 
 def read_loads(path: Path, case: Grid) -> LoadsTable:

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Collection
+from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,12 +16,10 @@ from grid.tables.times import as_times
 from grid.tables.write import unguarded
 from grid.wording import listing, quoted
 
-RESULT_COLUMNS = (
-    "status", "cost", "lower_bound", "gap", "max_violation_mw", "seconds", "overload_cost", "worst",
-)  # fmt: skip
-"""What scopf writes beside a dispatch, and passes over when it reads one."""
-
-_RESULT = re.compile("|".join([*RESULT_COLUMNS, "price_[0-9]+"]))
+# Passed over in silence, even in what is left of a results table that someone has cut down.
+_RESULT = re.compile(
+    r"status|cost|lower_bound|gap|max_violation_mw|seconds|overload_cost|worst|price_[0-9]+"
+)
 _ID = re.compile(
     r"(?:id|time|timestamp|time_stamp|date|datetime|instance|snapshot|scenario|hour|period|"
     r"interval|step|year|month|day|minute)(?:_id|_utc)?"
@@ -109,28 +109,35 @@ def _refuse_unknown(table: Table, columns: list[int], names: Names, has_id: bool
 
 def _combined(table: Table, names: dict[int, str]) -> tuple[list[Any], str]:
     """Year, month, day and period make a time. Other columns are joined by spaces."""
-
-    def joined(columns: list[int]) -> list[str]:
-        parts = [_id_cells(table, column) for column in columns]
-        return [" ".join(map(cell_text, cells)) for cells in zip(*parts, strict=True)]
-
     if set(_CALENDAR[:3]) <= set(names.values()) <= set(_CALENDAR):
         order = sorted(names, key=lambda column: _CALENDAR.index(names[column]))
-        ids = joined(order)
-        distinct = list(dict.fromkeys(ids))
-        if times := as_times(distinct, names[order[-1]]):
-            return list(map(dict(zip(distinct, times, strict=True)).get, ids)), "time"
-    return joined(list(names)), " ".join(table.header[column] for column in names)
+        if times := _calendar_times(_joined(table, order), names[order[-1]]):
+            return list(times), "time"
+    return list(_joined(table, list(names))), " ".join(table.header[column] for column in names)
+
+
+def _joined(table: Table, columns: list[int]) -> tuple[str, ...]:
+    parts = [_id_cells(table, column) for column in columns]
+    texts = parts if table.delimiter else [map(cell_text, cells) for cells in parts]
+    return tuple(map(" ".join, zip(*texts, strict=True)))
+
+
+@lru_cache(maxsize=1)  # a study's tables mostly list the same hours
+def _calendar_times(ids: tuple[str, ...], finest: str) -> tuple[datetime, ...]:
+    distinct = list(dict.fromkeys(ids))
+    times = as_times(distinct, finest)
+    return tuple(map(dict(zip(distinct, times, strict=True)).__getitem__, ids)) if times else ()
 
 
 def _id_cells(table: Table, column: int) -> list[Any]:
     cells: list[Any] = table.columns[column].tolist()
-    for row, cell in enumerate(cells):
-        if is_blank(cell):
-            raise table.fault("the id is empty", row, column)
-    if table.assumed_code_page and (odd := next((c for c in cells if not c.isascii()), None)):
+    distinct = dict.fromkeys(cells)
+    if any(map(is_blank, distinct)):
+        raise table.fault("the id is empty", [*map(is_blank, cells)].index(True), column)
+    if table.assumed_code_page and (odd := next((c for c in distinct if not c.isascii()), None)):
         notify(
             f"{table.source}: the file is not Unicode, so ids such as {quoted(odd)} are read as "
             "Windows-1252; if they look wrong, save it as UTF-8"
         )
-    return [unguarded(cell) for cell in cells] if table.delimiter else cells
+    guarded = table.delimiter and any(cell.startswith("'") for cell in distinct)
+    return [unguarded(cell) for cell in cells] if guarded else cells

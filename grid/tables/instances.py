@@ -9,7 +9,6 @@ import numpy as np
 from grid import capacity
 from grid.arrays import Bools, Floats, Ints
 from grid.errors import InputError
-from grid.tables.ids import RESULT_COLUMNS as RESULT_COLUMNS
 from grid.tables.ids import is_results_table, read_ids
 from grid.tables.joining import Listed
 from grid.tables.names import (

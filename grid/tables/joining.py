@@ -36,6 +36,9 @@ class Listed:
         """One row without an id holds for every instance."""
         return self.count == 1 and self.ids is None
 
+    def lists_as(self, other: "Listed") -> bool:
+        return self.id_name == other.id_name and self.ids == other.ids
+
 
 def join(tables: Sequence[Listed], *, lead_may_repeat: bool = False) -> list[Ints]:
     """Each table's rows for the instances that all share, in the order of the first that varies.
@@ -52,10 +55,11 @@ def join(tables: Sequence[Listed], *, lead_may_repeat: bool = False) -> list[Int
                     f"{table.source}: its {table.count:,} rows have no ids, and tables are joined "
                     "by id, never by position; give it a column named time or id"
                 )
-        if any(
-            table.ids != varying[0].ids or table.id_name != varying[0].id_name for table in varying
-        ):
-            rows = _shared_rows(varying, lead_may_repeat)
+        # Tables that list the same ids in the same order need matching only once.
+        twins = [next(other for other in varying if other.lists_as(table)) for table in varying]
+        if len(distinct := list(dict.fromkeys(twins))) > 1:
+            shared = dict(zip(distinct, _shared_rows(distinct, lead_may_repeat), strict=True))
+            rows = [shared[twin] for twin in twins]
     constant, found = np.zeros(len(rows[0]) if rows else 1, dtype=np.int64), iter(rows)
     return [constant if table.is_constant else next(found) for table in tables]
 

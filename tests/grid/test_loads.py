@@ -7,8 +7,10 @@ import pyarrow.parquet as pq
 import pytest
 
 from grid import capacity
+from grid.condition_tables import read_conditions
 from grid.errors import InputError, InputWarning
-from grid.loads import read_dispatch, read_loads
+from grid.loads import read_loads
+from grid.problem import define_problem
 from grid.tables import write_table
 from tests.cases import TABLES, bus, gen, linear, read_case
 
@@ -38,6 +40,10 @@ def saved(tmp_path):
         return path
 
     return save
+
+
+def read_dispatch(path, case):
+    return read_conditions({}, define_problem(case), dispatch=path)
 
 
 SPELLINGS = {
@@ -224,7 +230,7 @@ def test_history_has_dispatches_for_some_rows(case, saved):
 )
 def test_dispatches(case, saved, content):
     table = read_dispatch(saved(content), case)
-    assert (table.dispatch_mw.tolist(), table.ids, table.loads_mw) == ([[90, 60]], None, None)
+    assert (table.dispatch_mw.tolist(), table.ids) == ([[90, 60]], None)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from scipy.io import savemat
 from grid.cases import load_case
 from grid.condition_tables import read_conditions
 from grid.errors import InputError
-from grid.loads import read_dispatch, read_loads
+from grid.loads import read_loads
 from grid.outage_tables import read_outages
 from grid.problem import define_problem
 from grid.security_tables import read_gamma, read_interfaces, read_monitored
@@ -59,6 +59,10 @@ CASE = case_text(
     "mpc.bus_name = {'a'; 'b'};\ndefine_constants;\nk = find(mpc.bus(:, PD) > 0);\n"
     "mpc.bus(k, [PD QD]) = mpc.bus(k, 3:4) / sqrt(2^2);\nmpc.branch(end, :) = [];\n"
 )
+
+
+def read_dispatch(path, case):
+    return read_conditions({}, define_problem(case), dispatch=path)
 
 
 def conditions(key):
