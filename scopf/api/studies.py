@@ -1,6 +1,7 @@
 """`study`: many instances, from DataFrames or files to DataFrames."""
 
 import os
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -70,6 +71,8 @@ def study(
     is given. Answers are kept as they come, so after Ctrl-C or a crash the same call goes on.
     """
     require_own("tasks")
+    from tqdm import tqdm
+
     from tasks.study import study as inner
     from tasks.study.files import Files, Provenance, inputs_among
     from tasks.study.keeping import kept_in_cache
@@ -107,7 +110,8 @@ def study(
     notices, said = Notices(work.naming), [*filter(None, [work.range_notice()])]
     with threadpool_limits(1), kept_in_cache(work):
         with Run(work, request, checked_workers(workers)) as run:
-            for position, answer in run:
+            watched = "ipykernel" in sys.modules or sys.stderr.isatty()
+            for position, answer in tqdm(run, total=len(work), disable=not watched, delay=2):
                 notices.add(work.row(position, answer).answer)
         said += notices.texts()
         for notice in said:

@@ -44,7 +44,7 @@ def run_command(args: argparse.Namespace) -> bool:
         study = _study(args, files, status)
         files.require_writable(study)
         printer = Printer(args, study)
-        with _ending_on_sigterm(), kept_in_cache(study):
+        with kept_in_cache(study):
             try:
                 _work(args, study, files, printer, status)
             except KeyboardInterrupt:
@@ -56,7 +56,8 @@ def run_command(args: argparse.Namespace) -> bool:
             for notice in printer.notices.texts():
                 notify(notice)
             status.doing("writing the files")
-            files.write(study, _provenance(args))
+            with _ending_on_sigterm():
+                files.write(study, _provenance(args))
     printer.close([*files.paths])
     return printer.totals.secure
 
@@ -128,7 +129,8 @@ def _work(
             for position, answer in run:
                 if answer.findings:
                     printer.first(position, answer)
-        files.write_results(study.as_far_as(first))
+        with _ending_on_sigterm():
+            files.write_results(study.as_far_as(first))
         listener = _both(listener, printer.progress if printer.follows_proofs else None)
     with _run(args, study, request, status, listener) as run:
         for position, answer in run:
@@ -184,7 +186,7 @@ def _both(one: Listener | None, other: Listener | None) -> Listener | None:
 
 @contextmanager
 def _ending_on_sigterm() -> Iterator[None]:
-    """Leave by an exception, so that no half-written file stays behind."""
+    """Leave by an exception, so that no scratch file stays behind. A solve may just be killed."""
 
     def end(number: int, _: object) -> None:
         raise SystemExit(128 + number)

@@ -5,9 +5,10 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Self
 
+from grid.errors import InputError, notify
 from solvers.answers.answer import Answer
 from solvers.answers.answerer import Listener
 from solvers.answers.questions import Request
@@ -111,23 +112,26 @@ class Run:
         while not self._ended.wait(_GLANCE_SECONDS):
             left = self.seconds_left
             if left is None or left > _WORTH_SECONDS:
-                break
-        with self._changed:
-            if self._ended.is_set() or not self._waiting:
+                self._start_workers()
                 return
-            from tasks.services.workers import Workers, core_count
 
+    def _start_workers(self) -> None:
+        from tasks.services.workers import Workers, core_count
+
+        with self._dispensable(), self._changed:
             count = min((self._wanted or core_count()) - 1, len(self._waiting))
+            if self._ended.is_set() or not count:
+                return
             self._workers = workers = Workers(count)
             job = self._study.job(self._request)
             for _ in range(count):
                 thread = threading.Thread(target=self._help, args=(workers, job), daemon=True)
-                self._threads.append(thread)
                 thread.start()
+                self._threads.append(thread)
 
     def _help(self, workers: "Workers", blank: Job) -> None:
-        """Feed one worker. If it fails, its chunk comes back, and this process meets the cause."""
-        with suppress(Exception):
+        """Feed one worker. If it fails, its chunk goes back among those that wait."""
+        with self._dispensable():
             workers.call(prepare, blank)  # so that no chunk waits for a start-up
             while True:
                 with self._changed:
@@ -144,3 +148,13 @@ class Run:
                         if not self._finished(number):
                             self._waiting = deque(sorted([number, *self._waiting]))
                         self._changed.notify()
+
+    @contextmanager
+    def _dispensable(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            pass  # this process meets the same cause, and reports it
+        except Exception as error:
+            if not self._ended.is_set():
+                notify(f"going on with one worker fewer: {error}")

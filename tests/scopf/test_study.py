@@ -62,7 +62,8 @@ def test_results_do_not_depend_on_the_workers_even_if_one_dies(scopf, monkeypatc
             next(ours).kill()
 
     calls = count_solves(monkeypatch, let_the_others_start)
-    assert timeless(scopf(f"{LINE} --json --workers 3")) == timeless(alone)
+    shared = scopf(f"{LINE} --json --workers 3")
+    assert timeless(shared) == timeless(alone)
     assert len(calls) < HOURS
     assert not list(cache.iterdir())
 
@@ -100,7 +101,7 @@ def test_a_killed_study_goes_on_to_the_same_results(scopf, cache, how):
         started = psutil.Process(process.pid).children()
         process.send_signal(how)
         process.stdout.close()
-    assert process.returncode == {signal.SIGTERM: 143, signal.SIGKILL: -9}[how]
+    assert process.returncode == -how
     wait_until(lambda: all_gone(started))
     assert not list(Path().glob("*out*"))
     resumed, undisturbed = (scopf(f"{LINE} --json --prices --workers 1") for _ in range(2))
