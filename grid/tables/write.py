@@ -88,7 +88,10 @@ def _cells(values: Sequence[Any] | NDArray[Any], cell: Callable[[object], object
     known = values == values
     whole = (np.abs(values[known]) < 1e15).all() and not (values[known] % 1).any()
     cells = np.where(known, values, 0).astype(np.int64) if whole else values  # rows, counts
-    listed: list[object] = (cells if known.all() else np.where(known, cells, None)).tolist()
+    if not known.all():
+        cells = cells.astype(object)
+        cells[~known] = None
+    listed: list[object] = cells.tolist()
     return listed
 
 

@@ -57,7 +57,7 @@ class Breached:
     element: Ints
     excess_mw: Floats
     cost: Floats
-    notes: dict[tuple[str, int], str]  # what a `Violation` of this kind and element has to add
+    notes: dict[tuple[Kind, int], str]  # what a `Violation` of this kind and element has to add
 
     @classmethod
     def of(cls, verdict: Verdict, most: int | None) -> "Breached":
