@@ -60,6 +60,8 @@ class DescentLp(DispatchLp[Linearised]):
 
     def _prepare(self, cuts: Sequence[Cut], flows: CutFlows, now: Operation) -> None:
         pattern, responses = self.pattern, flows.responses
+        if self.stressed:
+            return
         if self._use_caps:
             pattern.capped |= never_saturating(self.instance, cuts)
             pattern.flip(np.zeros_like(pattern.flipped))

@@ -20,6 +20,7 @@ Note = TypeVar("Note")
 
 _NEW_CUTS = 100  # a round, at least; most of the rest are cured by these, and each is a dense row
 _KEPT_CUTS = 60  # an LP with no more than these keeps them all
+STRESSED_CUTS = 130  # an LP that has had so many watches no further event unasked
 _IDLE_ROUNDS = 5
 _PRICED = 1e-9
 
@@ -48,6 +49,7 @@ class DispatchLp(ABC, Generic[Note]):
         self._fixed = np.flatnonzero(box[0] == box[1])
         self.overload_price = overload_price
         self.overload = np.full(cell_count(instance.grid.lines), -1)  # each cell's column
+        self.stressed = False
         self.cuts: list[Cut] = []
         self.notes: list[Note | None] = []
         self.cut_rows = np.zeros(0, dtype=np.int64)
@@ -115,6 +117,7 @@ class DispatchLp(ABC, Generic[Note]):
         if not cuts:
             return 0
         flows = cut_flows(self.instance, cuts)
+        self.stressed |= len(self.cuts) + len(cuts) > STRESSED_CUTS
         if len(flows.responses.event):
             self._prepare(cuts, flows, now)
         if self.lp.columns - self._overloads > self._solved_with:

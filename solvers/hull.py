@@ -56,6 +56,10 @@ class Hull:
     def __len__(self) -> int:
         return len(self.signal)
 
+    @property
+    def awake(self) -> int:
+        return int(self._awake.sum())
+
     def never_saturate(self, units: Bools) -> None:
         new = units & ~self.linear
         self.linear |= units

@@ -24,7 +24,6 @@ from solvers.projection import Calls, project
 from solvers.reserve import SIGNS
 
 HULL_COLUMNS = 2000
-_STRESSED_EVENTS = 40  # where so many break limits in one round, none gets a hull unasked
 _NEW_EVENTS = 4  # a round; the paper adds one, and more than three made the large grids slower
 
 
@@ -48,7 +47,7 @@ class Master(DispatchLp[Projected]):
         )
         self.hull = Hull(self.lp, instance, self.reserve)
         self._presolves = instance.plain and instance.hard_limits and not problem.shortfall_penalty
-        self._cutoff, self.stressed = cutoff, False
+        self._cutoff = cutoff
         self._highest: Floats | None = None
 
     def narrow(self, cutoff: float) -> None:
@@ -70,10 +69,7 @@ class Master(DispatchLp[Projected]):
         # Only a cut that is for one event alone says that this event matters.
         single = events[np.bincount(flows.responses.row)[flows.responses.row] == 1]
         new = [*dict.fromkeys(single[self.unwatched(single)].tolist())]
-        point, (low, high) = now.dispatch_mw, self.box[:, : self.instance.units]
-        awake = ((point > low + 1e-6) & (point < high - 1e-6)).sum()
-        self.stressed |= len(new) > _STRESSED_EVENTS
-        room = 0 if self.stressed else HULL_COLUMNS // (awake + 1) - len(self.hull)
+        room = 0 if self.stressed else HULL_COLUMNS // (self.hull.awake + 1) - len(self.hull)
         self.watch(np.array(new[: min(_NEW_EVENTS, max(room, 0))], dtype=np.int64), now)
         if len(rest := np.unique(events[self.unwatched(events)])):
             directions = np.unique(self._describe(rest)[0])
