@@ -16,6 +16,7 @@ from solvers.cuts import BREACH_MW, Cut, Screening, limit_of, parts_of
 from solvers.descent_lp import DescentLp
 from solvers.instance import Instance
 from solvers.lp import INF
+from solvers.trust_region import TrustRegion
 
 _SEED_MARGIN = 0.05  # limits that a seed loads to within this fraction are in the first LP
 _SEED_CUTS = 100
@@ -25,7 +26,6 @@ _GAIN = 1e-5  # a smaller relative gain from a round of flips ends the descent
 _PROMISE = 5e-5  # flips that promise less are not tried; they keep about a tenth of it
 _COST_ACCURACY = 1e-7
 _STUCK_ROUNDS = 3  # of paying for overloads in a row
-_FIRST_RADIUS = 0.1  # of each decision's range
 _TRUSTED_ROUNDS = 10  # times as many are allowed where each takes only a step
 
 
@@ -36,6 +36,7 @@ class Candidate:
     value: float
     point: Floats
     cuts: tuple[Cut, ...]
+    screening: Screening
 
 
 def start_at(
@@ -67,42 +68,15 @@ def _near_cuts(instance: Instance, screening: Screening) -> list[Cut]:
     return cuts
 
 
-class TrustRegion:
-    """The best point by the LP's own merit, and how far from it linearised cuts are believed."""
-
-    def __init__(self, model: DescentLp) -> None:
-        self._model, self.merit, self._radius = model, INF, _FIRST_RADIUS
-        self.centre: tuple[Floats, Screening] | None = None
-
-    def judge(self, point: Floats, screening: Screening, predicted: float) -> bool:
-        """Move to a better point. Widen the region if the LP foresaw the gain, or narrow it."""
-        merit = self._model.merit(point, screening)
-        if self.merit < INF and self._model.approximate and predicted < self.merit:
-            share = (self.merit - merit) / (self.merit - predicted)
-            self._radius *= (
-                0.5 if share < -0.5 else 0.8 if share < 0.1 else 1.5 if share > 0.6 else 1
-            )
-        if better := merit < self.merit:
-            self.merit, self.centre = merit, (point, screening)
-        return better
-
-    def confine(self, first_cut: int) -> None:
-        """Make the LP true at the centre, from this cut on, and keep its next step near there."""
-        model, instance = self._model, self._model.instance
-        if self.centre is None or not model.approximate:
-            return
-        model.lower_to(*self.centre, first_cut)
-        low, high, own = instance.low, instance.high, slice(instance.dc.stop)
-        step, point = self._radius * np.minimum(high - low, 1e4)[own], self.centre[0][own]
-        box = np.maximum(point - step, low[own]), np.minimum(point + step, high[own])
-        model.lp.bound_columns(model.costs.columns[own], *box)
-
-
 def descend(
-    model: DescentLp, found: Callable[[Candidate], None], rounds: int, accuracy: float = _GAIN
+    model: DescentLp,
+    found: Callable[[Candidate], None],
+    rounds: int,
+    accuracy: float = _GAIN,
+    seed: tuple[Floats, Screening] | None = None,
 ) -> bool:
     """Report ever cheaper dispatches. True if the last is a local optimum, within `rounds`."""
-    instance, pattern, region = model.instance, model.pattern, TrustRegion(model)
+    instance, pattern, region = model.instance, model.pattern, TrustRegion(model, seed)
     best = level = INF
     stuck, left = 0, rounds * _TRUSTED_ROUNDS
     while left > 0 and (solution := model.solve()):
@@ -110,21 +84,25 @@ def descend(
         screening = instance.screen(point)
         if (value := instance.value(point, screening)) < best:
             best = value
-            found(Candidate(value, point, model.binding_cuts(solution)))
+            found(Candidate(value, point, model.binding_cuts(solution), screening))
         moved = region.judge(point, screening, solution.value)
 
         strays, on_kink = pattern.strays(screening.now)
         gains = on_kink * pattern.flip_gains(solution)
         promise = gains.max(axis=0, initial=0.0) @ instance.limit  # if each unit moved by its r
         paying = instance.hard_limits and model.overloaded(solution).any()
-        reached = region.merit - solution.value <= accuracy * abs(solution.value)
+        scale, flips, now = abs(solution.value), (gains > 0) | strays, screening.now
+        reached = (
+            region.merit - solution.value <= (accuracy if model.approximate else _GAIN) * scale
+        )
+        if reached and region.reopen(10 * accuracy * scale):
+            continue
         stuck = stuck + 1 if paying and (reached or not model.approximate) else 0
         if stuck > _STUCK_ROUNDS:
             return False
-        scale, flips, now = abs(solution.value), (gains > 0) | strays, screening.now
         if stuck:
             flips = model.unsaturating(solution, flips)
-        elif reached and best < INF and not (paying or strays.any()):
+        elif reached and not (paying or strays.any()) and (best < INF or not instance.hard_limits):
             if promise <= _PROMISE * scale or solution.value >= level:
                 if model.approximate or not model.costs.refine(solution, point, _COST_ACCURACY):
                     return True
@@ -136,7 +114,9 @@ def descend(
             flips = pattern.strays(region.centre[1].now)[0] | (flips & reached)
         grew = pattern.flip(flips) | model.reserve.cover(now, solution)
         grew |= model.separate(screening, solution, now)
-        grew |= model.costs.refine(solution, point, _COST_ACCURACY)
+        grew |= model.costs.refine(
+            solution, point, accuracy / 2 if model.approximate else _COST_ACCURACY
+        )
         if not grew and not (model.approximate and moved):
             return best < INF
         region.confine(0 if moved else cuts)

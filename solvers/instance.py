@@ -145,6 +145,9 @@ class Instance:
             point[self.dc] = dc_flow_mw - self.problem.case.dc_lines.scheduled_mw
         return point.clip(self.low, self.high)
 
+    def balances(self, point: Floats) -> bool:
+        return bool(np.abs(self.balance @ point - self.demand_mw).max() < 1e-5)
+
     def dc_flow_mw(self, point: Floats) -> Floats | None:
         lines = self.problem.case.dc_lines
         return point[self.dc] + lines.scheduled_mw if self.problem.dc_decisions and lines else None

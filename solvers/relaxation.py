@@ -31,10 +31,10 @@ def examine(master: Master, search: Search, solution: Solution, outages: bool = 
     if not screening.complete and master.unpaid(screening, solution) <= _NOMINAL_FIRST:
         screening = instance.screen(point)
     if search.improves(value := instance.value(point, screening)):
-        search.offer(Candidate(value, point, master.binding_cuts(solution)), "ccga")
+        search.offer(Candidate(value, point, master.binding_cuts(solution), screening), "ccga")
         master.narrow(search.value)
     elif not screening.complete and instance.value_without_lines(point, screening.now) < INF:
-        search.stand_in(point)
+        search.stand_in(point, screening)
     # With no response the LP is exact, and its point is the answer, so its costs must be too.
     accuracy = search.gap / 50 if len(instance.events) else _COST_ACCURACY
     master.drop_idle_cuts(solution)

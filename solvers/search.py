@@ -9,14 +9,16 @@ from grid.arrays import Floats
 from grid.checker import Checker
 from grid.conditions import Conditions
 from grid.verdict import Verdict
-from solvers.cuts import Cut
+from solvers.cuts import Cut, Screening
 from solvers.descent import Candidate, descend, start_at
 from solvers.instance import Instance
 from solvers.lp import INF, SolverError
+from solvers.plateaus import across_plateaus
 from solvers.result import Outcome, Progress, Status, relative_gap
 from solvers.settings import SolverSettings
 
 _DESCENT_ROUNDS = 30
+_PLATEAUS = 3
 _TIE = 1e-5
 _ROUNDING = 1e-8  # the gap that LP arithmetic leaves when none is left in theory
 _CHECK_SHARE = 0.1  # of the time, at most, goes to checks that only a listener needs
@@ -116,30 +118,48 @@ class Search:
             self._record()
         return verdict.allowed
 
-    def stand_in(self, point: Floats) -> None:
+    def stand_in(self, point: Floats, screening: Screening) -> None:
         """Keep an unscreened point as the answer until there is a better, if one is awaited."""
         if self.awaited and not self._checked and not self.instance.hard_limits:
-            self.check(Candidate(INF, point, ()), "ccga")
+            self.check(Candidate(INF, point, (), screening), "ccga")
 
     def descend(
         self, seed: Floats, rounds: int = _DESCENT_ROUNDS, cuts: Sequence[Cut] = ()
     ) -> bool:
-        """Run the descent, and keep its best even if time runs out. True at a local optimum."""
+        """Run the descent, and again from beyond any plateau, while that gains.
+
+        True if the first ended at a local optimum.
+        """
+        ended, last = self._descend_once(seed, rounds, cuts)
+        for _ in range(_PLATEAUS):
+            if last is None or last is not self.best or self.proven:
+                break
+            worthwhile = self.gap / 10 * abs(last.value)
+            moved = across_plateaus(self.instance, last.point, last.screening, worthwhile)
+            if moved is None:
+                break
+            last = self._descend_once(moved, rounds, last.cuts)[1]
+        self.settle()
+        return ended
+
+    def _descend_once(
+        self, seed: Floats, rounds: int, cuts: Sequence[Cut]
+    ) -> tuple[bool, Candidate | None]:
         found: list[Candidate] = []
 
         def keep(candidate: Candidate) -> None:
-            found.append(candidate)
+            # The last steps are too small to count as better, yet they make the optimum exact.
+            if found and self.best is found[-1] and not self.improves(candidate.value):
+                self.best = candidate
             self.offer(candidate, "descent")
+            found[:] = [candidate]
 
         try:
-            return descend(start_at(self.instance, seed, cuts)[0], keep, rounds)
+            model, screening = start_at(self.instance, seed, cuts)
+            ended = descend(model, keep, rounds, max(self.gap / 50, 1e-6), (seed, screening))
         except SolverError:
-            return False  # a heuristic may fail; the master is behind it
-        finally:
-            # The last steps are too small to count as better, yet they make the optimum exact.
-            if found and any(self.best is candidate for candidate in found):
-                self.best = found[-1]
-            self.settle()
+            ended = False  # a heuristic may fail; the master is behind it
+        return ended, found[0] if found else None
 
     def raise_bound(self, bound: float) -> None:
         if bound > self.lower_bound:

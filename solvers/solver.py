@@ -169,8 +169,9 @@ class Solver:
         ccga(nearest)
         if nearest.best:
             point = nearest.best.point
-            cost = instance.value(point, instance.screen(point))
-            search.offer(Candidate(cost, point, nearest.best.cuts), "fr-ccga")
+            screening = instance.screen(point)
+            cost = instance.value(point, screening)
+            search.offer(Candidate(cost, point, nearest.best.cuts, screening), "fr-ccga")
             search.descend(point)
         elif nearest.proven:
             search.raise_bound(nearest.lower_bound)

@@ -12,6 +12,7 @@ from solvers.search import Search
 _WAYS = 5  # pairs that a node is split on at once
 _ROUNDS = 3  # of cuts in a node that could be split anyway
 _DESCEND = 32  # from the 1st, 2nd, 4th, 8th and 16th point, then at this interval
+_FREE_LPS = 30  # descents get these, and beyond them two for each node
 
 
 @dataclass(order=True)
@@ -27,19 +28,23 @@ def branch_and_bound(master: Master, search: Search, root: Relaxed) -> None:
     """Raise the bound until it proves the gap or the node limit is spent. Best bound first."""
     branching, applied, points = Branching(master), frozenset[Side](), 0
     pending = _split(branching, root, Node(root.solution.value, 0, applied))
+    effort, descending = search.effort, 0
     finished = INF  # the least bound of any part of the tree that needs no more work
     while pending and search.nodes_left() > 0 and not search.proven:
         node = heapq.heappop(pending)
         for side in sorted(applied ^ node.tight, key=lambda side: side.row):
             master.lp.bound_row(side.row, side.rhs if side in node.tight else -INF, side.rhs)
         applied = node.tight
-        search.effort.nodes += 1
+        effort.nodes += 1
         bound, relaxed = relax(master, search, _ROUNDS)
         node.bound, children = max(node.bound, bound), []
         if relaxed:
             points += 1
-            if points.bit_count() == 1 or points % _DESCEND == 0:
+            due = points.bit_count() == 1 or points % _DESCEND == 0
+            if due and descending <= 2 * effort.nodes + _FREE_LPS:
+                descending -= effort.lp_solves
                 search.descend(relaxed.point, cuts=master.binding_cuts(relaxed.solution))
+                descending += effort.lp_solves
             search.settle()
             children = _split(branching, relaxed, node) if node.bound < search.target else []
         for child in children:

@@ -1,0 +1,58 @@
+"""The best point of a descent, and how far from it linearised cuts are believed."""
+
+import numpy as np
+
+from grid.arrays import Floats
+from solvers.cuts import Screening
+from solvers.descent_lp import DescentLp
+from solvers.lp import INF
+
+_FIRST_RADIUS = 0.1  # of each decision's range
+_WIDEST_MW = 1e4  # stands in for a wider range
+_FAILURES = 2  # in a row, before the region narrows: most only teach the LP a cut that it lacked
+
+
+class TrustRegion:
+    """Points are compared by the LP's own merit. With no linearised cut, nothing is confined."""
+
+    def __init__(self, model: DescentLp, seed: tuple[Floats, Screening] | None) -> None:
+        self._model, self._radius, self._failures = model, _FIRST_RADIUS, 0
+        self.merit = self._opened_at = INF
+        self.centre: tuple[Floats, Screening] | None = None
+        if seed and model.approximate and model.instance.balances(seed[0]):
+            self.judge(*seed, INF)
+            self.confine(0)
+
+    def judge(self, point: Floats, screening: Screening, predicted: float) -> bool:
+        """Move to a better point. Widen the region if the LP foresaw the gain, or narrow it."""
+        merit = self._model.merit(point, screening)
+        better = merit < self.merit
+        if self._model.approximate and predicted < self.merit < INF:
+            self._failures = 0 if better else self._failures + 1
+            if self._failures >= _FAILURES:
+                self._radius, self._failures = self._radius / 2, 0
+            elif self.merit - merit > (self.merit - predicted) / 2:
+                self._radius = min(2 * self._radius, 1.0)
+        if better:
+            self.merit, self.centre = merit, (point, screening)
+        return better
+
+    def reopen(self, gain: float) -> bool:
+        """A region that has shrunk may be all that holds the point. Try again while that gains."""
+        if self._radius >= _FIRST_RADIUS or not self.merit < self._opened_at - gain:
+            return False
+        self._radius, self._opened_at = _FIRST_RADIUS, self.merit
+        self.confine(0)
+        return True
+
+    def confine(self, first_cut: int) -> None:
+        """Make the LP true at the centre, from this cut on, and keep its next step near there."""
+        model, instance = self._model, self._model.instance
+        if self.centre is None or not model.approximate:
+            return
+        model.lower_to(*self.centre, first_cut)
+        own = slice(instance.dc.stop)
+        (low, high), point = instance.box[:, own], self.centre[0][own]
+        step = self._radius * np.minimum(high - low, _WIDEST_MW)
+        box = np.maximum(point - step, low), np.minimum(point + step, high)
+        model.lp.bound_columns(model.costs.columns[own], *box)
