@@ -15,7 +15,7 @@ from solvers.result import Outcome
 WORST_FEW = 10
 NOMINAL = -1
 
-_NOTED: tuple[Kind, ...] = ("balance", "interface")
+_NOTED = np.isin(KINDS, ("balance", "interface"))
 
 
 def outage_codes(problem: Problem) -> Ints:
@@ -68,10 +68,10 @@ class Breached:
             kept = np.sort(kept[np.argpartition(-excess[kept], most)[:most]])
         kept = kept[np.argsort(-excess[kept], kind="stable")]
         kinds, elements = found.kind[kept], found.element[kept]
+        noted = _NOTED[kinds]
         notes = {
-            (kind, element): verdict.note(kind, element)
-            for kind in _NOTED
-            for element in elements[kinds == KINDS.index(kind)].tolist()
+            (KINDS[kind], element): verdict.note(KINDS[kind], element)
+            for kind, element in zip(kinds[noted].tolist(), elements[noted].tolist(), strict=True)
         }
         outages = outage_codes(verdict.problem)[found.outage[kept]]
         return cls(kinds, outages, elements, excess[kept], found.cost[kept], notes)

@@ -7,14 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from grid.arrays import Floats, Ints
-from grid.case import Grid
+from grid.arrays import Floats
 from grid.checker import Checker
 from grid.conditions import Conditions
-from grid.network import branch_model
 from grid.problem import Problem
 from grid.recent import Recent
 from grid.verdict import Verdict
+from solvers.answers.angles import AngleWatch
 from solvers.answers.answer import WORST_FEW, Answer, Breached, Findings, LeftOut, outage_code
 from solvers.answers.proving import prove
 from solvers.answers.questions import Questions, Request
@@ -30,8 +29,6 @@ Listener = Callable[[int, Answer], None]
 DIAGNOSES = 3
 """For one table. Each takes a series of solves, and neighbouring instances fail alike."""
 
-_ANGLE_NOISE_DEG = 1e-4
-
 
 class Answerer:
     """Answers one problem's instances, and keeps the factors that they share."""
@@ -40,7 +37,7 @@ class Answerer:
         self.problem = problem
         self._on_setup = on_setup
         self._widened: Recent[bytes, Answerer] = Recent(2)
-        self._branch_models: Recent[bytes, tuple[Floats, Floats]] = Recent(1)
+        self._angle_watches: Recent[bytes, AngleWatch] = Recent(1)
 
     @cached_property
     def solver(self) -> Solver:
@@ -196,7 +193,9 @@ class Answerer:
 
     def _findings(self, request: Request, verdict: Verdict) -> Findings:
         lost = verdict.lost_load_mw
-        angle_branches, angles = self._angle_breaches(verdict.problem.case, verdict.flows_mw)
+        closed = verdict.problem.case.branches_on.tobytes()
+        watch = self._angle_watches.get(closed, lambda: AngleWatch(verdict.problem))
+        angle_branches, angles = watch.breaches(verdict.flows_mw)
         return Findings(
             max_violation_mw=verdict.max_violation_mw,
             violation_count=verdict.violation_count,
@@ -213,18 +212,6 @@ class Answerer:
             angles_deg=angles,
             flows_mw=verdict.flows_mw if request.flows else None,
         )
-
-    def _angle_breaches(self, case: Grid, flows_mw: Floats) -> tuple[Ints, Floats]:
-        susceptance, shift = self._branch_models.get(
-            case.branches_on.tobytes(), lambda: branch_model(case, self.problem.dc_model)
-        )
-        conducts = susceptance != 0
-        angles = np.degrees(flows_mw / np.where(conducts, susceptance, 1.0) + shift)
-        lowest, highest = case.angle_limits_deg.T
-        excess = np.maximum(lowest - angles, angles - highest)
-        breached = np.flatnonzero((excess > _ANGLE_NOISE_DEG) & conducts)
-        breached = breached[np.argsort(-excess[breached])]
-        return breached, angles[breached]
 
 
 def _advice(
