@@ -24,7 +24,7 @@ FilePath = str | os.PathLike[str]
 
 
 class Security(TypedDict, total=False):
-    """What a grid must survive, and which breaches have a price."""
+    """The keywords of `load_case` that can also change a model's problem."""
 
     gamma: float
     gamma_file: FilePath | None
@@ -84,17 +84,28 @@ class Model:
 def load_case(
     case: FilePath,
     *,
+    gamma: float = 0.05,
+    gamma_file: FilePath | None = None,
+    outages: Outages = "generators",
+    outage_file: FilePath | None = None,
     dc_model: DcModel = "matpower",
     rating: Rating = "rateA",
-    **security: Unpack[Security],
+    overload_penalty: float | None = None,
+    shortfall_penalty: float | None = None,
+    soft: bool = False,
+    islanding: bool = False,
+    monitor: FilePath | None = None,
+    interfaces: FilePath | None = None,
+    angle_limits: bool = False,
+    dc_lines: DcLineMode = "fixed",
 ) -> Case:
     """Read a MATPOWER `.m` or `.mat` file or a PGLib case, and say what it must survive.
 
-    `gamma` (0.05) is each unit's response limit as a fraction of Pmax, and `gamma_file` lists
-    exceptions. `outage_file` replaces `outages` ("generators"). `rating` is the line limit after an
+    `gamma` is each unit's response limit as a fraction of Pmax, and `gamma_file` lists
+    exceptions. `outage_file` replaces `outages`. `rating` is the line limit after an
     outage: a column, or a multiple of rateA. `soft` and the penalties, in $/MW, price breaches.
     """
-    given = {"case": os.fspath(case), "dc_model": dc_model, "rating": rating, **_plain(security)}
+    given = _plain(locals())  # the keywords are the settings' fields
     return Case(load_problem_from(settings_from(GridSettings, given)), given)
 
 
@@ -103,11 +114,11 @@ def load_model(folder: FilePath, **security: Unpack[Security]) -> Model:
     require_own("models")
     from models.predictor import load_predictor
 
+    require_keywords(security, Security)
     given, predictor = _plain(security), load_predictor(Path(folder))
     problem = amended(predictor.problem, settings_from(GridSettings, given))
     return Model(predictor, Case(problem, {"model": os.fspath(folder), **given}))
 
 
-def _plain(security: Security) -> dict[str, Any]:
-    require_keywords(security, Security)
-    return {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in security.items()}
+def _plain(given: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in given.items()}

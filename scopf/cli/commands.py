@@ -88,7 +88,7 @@ def _study(args: argparse.Namespace, files: Files, status: StatusLine) -> Study:
         notify(f"{args.dispatch}: its DC lines' flows count only with --dc-lines optimise")
     request = files.request(method, settings, args.json)
     explain = not getattr(args, "no_explain", False)
-    study = Study(Answerer(table.problem, status.doing), table, request, model, explain)
+    study = Study(Answerer(table.problem, status.meanwhile), table, request, model, explain)
     for notice in filter(None, [*coverage_notices(table.problem), study.range_notice()]):
         notify(notice)
     return study

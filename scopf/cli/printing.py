@@ -2,6 +2,7 @@
 
 import argparse
 
+from grid.wording import listing
 from scopf.cli import summary
 from scopf.cli.terminal import put, say
 from solvers.answers.answer import Answer
@@ -13,7 +14,7 @@ from tasks.study.study import Row, Study
 from tasks.study.totals import Totals
 
 _ALL_LISTED = 24  # a longer table gets its totals, and a few of the instances that are not secure
-_FEW = 3
+_FEW, _SPELLS = 3, 24
 _UPDATE_SECONDS = 0.5  # between updates that only raise the bound
 
 
@@ -29,6 +30,7 @@ class Printer:
         self._each = len(study) <= _ALL_LISTED
         self._shown: dict[int, Outcome] = {}
         self._unlisted = 0
+        self._spells: list[range] = []  # of instances that are not secure
         if not self._json:
             put(f"{study.problem.case.name}: {study.size_words()}")
 
@@ -64,6 +66,9 @@ class Printer:
         if not self._each:
             if answer.outcome.secure:
                 return
+            goes_on = self._spells and self._spells[-1].stop == row.position
+            first = self._spells.pop().start if goes_on else row.position
+            self._spells.append(range(first, row.position + 1))
             if self.totals.count - self.totals.secure_count > _FEW and not answer.diagnosis:
                 self._unlisted += 1
                 return
@@ -81,6 +86,11 @@ class Printer:
             return
         if self._unlisted:
             put(f"and {self._unlisted:,} more that are not secure; see --out, --report or --json")
+            spells = [
+                " to ".join(map(self._study.name, sorted({spell[0], spell[-1]})))
+                for spell in self._spells
+            ]
+            put(f"Not secure: {listing(spells, _SPELLS)}")
         for line in summary.total_lines(self.totals) if len(self._study) > 1 else ():
             put(line)
         for path in written:

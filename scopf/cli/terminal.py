@@ -1,12 +1,12 @@
 """Lines for the user, and under them one line that shows how a long command is getting on."""
 
+import math
 import os
-import shutil
 import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import Self
+from typing import NamedTuple, Self
 
 QUIET_SECONDS = 1.0  # on a terminal; a quick command shows no progress
 LOG_SECONDS = 10.0  # between lines where stderr is a file or a pipe
@@ -46,8 +46,9 @@ class StatusLine:
 
     def __init__(self) -> None:
         self.live = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
-        self._text: Callable[[int | None], str] | None = None
-        self._started = self._log_at = time.monotonic()
+        self._bar: _Bar | None = None
+        self._step, self._done_at_step = "starting", 0
+        self._started, self._log_at = time.monotonic(), math.inf
         self._ended = threading.Event()
         self._thread = threading.Thread(target=self._keep_up, daemon=True)
 
@@ -61,37 +62,51 @@ class StatusLine:
         _erase_status()
 
     def doing(self, step: str, logged: bool = True) -> None:
-        """Show what is being done, and how long the command has taken."""
-        self._log_at = time.monotonic() + (_SLOW_STEP_SHARE * LOG_SECONDS if logged else 1e9)
-        self._text = lambda _: f"{time.monotonic() - self._started:.0f} s: {step}"
+        """Show what is being done in place of all else. A log hears of it once, if it is slow."""
+        self._bar = None
+        self.meanwhile(step, logged)
+
+    def meanwhile(self, step: str, logged: bool = True) -> None:
+        """The same, but a bar comes back as soon as it moves."""
+        self._step, self._done_at_step = step, self._bar.done() if self._bar else 0
+        self._log_at = time.monotonic() + _SLOW_STEP_SHARE * LOG_SECONDS if logged else math.inf
 
     def counting(self, total: int, done: Callable[[], int], what: str) -> None:
         """Show a bar with the time left."""
-        started, before = time.monotonic(), done()
-
-        def text(width: int | None) -> str:
-            from tqdm import tqdm
-
-            shape = "{desc}{percentage:3.0f}%" + (" |{bar}| " if width else ", ")
-            shape += "{n:,} of {total:,} in {elapsed}, {remaining} to go"
-            spent, plain = time.monotonic() - started, sys.stderr.encoding.lower() != "utf-8"
-            meter = (done(), total, spent, width and min(width, 100), f"{what} ", plain)
-            return str(tqdm.format_meter(*meter, bar_format=shape, initial=before))
-
-        self._log_at, self._text = started + LOG_SECONDS, text
+        self._bar, self._done_at_step = _Bar(what, total, done, done(), time.monotonic()), -1
+        self._log_at = time.monotonic() + LOG_SECONDS
 
     def _keep_up(self) -> None:
         while not self._ended.wait(_REFRESH_SECONDS):
-            text, now = self._text, time.monotonic()
-            if text and self.live and now - self._started > QUIET_SECONDS:
-                width = shutil.get_terminal_size().columns - 1
-                line = text(width)[:width]
+            now, bar = time.monotonic(), self._bar
+            bar = bar if bar and bar.done() != self._done_at_step else None
+            step = f"{now - self._started:.0f} s: {self._step}"
+            if self.live and now - self._started > QUIET_SECONDS:
+                width = (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1
+                line = bar.text(min(width, 100)) if bar else step[:width]
                 with _writing:
                     print(_ERASE + line, end="", file=sys.stderr, flush=True)
                     _status_shown.set()
-            elif text and not self.live and now > self._log_at:
-                self._log_at = now + LOG_SECONDS
-                say(f"scopf: {text(None)}")
+            elif not self.live and now > self._log_at:
+                self._log_at = now + LOG_SECONDS if self._bar else math.inf
+                say(f"scopf: {bar.text(None) if bar else step}")
+
+
+class _Bar(NamedTuple):
+    what: str
+    total: int
+    done: Callable[[], int]
+    done_before: int
+    started: float
+
+    def text(self, width: int | None) -> str:
+        from tqdm import tqdm
+
+        shape = "{desc} {percentage:.0f}%" + (" |{bar}| " if width else ", ")
+        shape += "{n:,} of {total:,} in {elapsed}, {remaining} to go"
+        spent, plain = time.monotonic() - self.started, sys.stderr.encoding.lower() != "utf-8"
+        meter = (self.done(), self.total, spent, width, self.what, plain)
+        return str(tqdm.format_meter(*meter, bar_format=shape, initial=self.done_before))
 
 
 def _erase_status() -> None:

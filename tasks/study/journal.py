@@ -72,7 +72,7 @@ def _entries(path: Path) -> list[bytes]:
 
 
 class _DataOnly(pickle.Unpickler):
-    """Builds arrays and our own frozen records, so that someone else's journal runs no code."""
+    """Builds only arrays and our own records: a project folder may be someone else's."""
 
     def find_class(self, module: str, name: str) -> Any:
         package = module.partition(".")[0]

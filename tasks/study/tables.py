@@ -37,10 +37,12 @@ def long_blocks(study: Study, table: Table) -> Iterator[tuple[Ints, Columns]]:
     parts: list[Columns] = []
     positions: list[int] = []
     for row in study.rows():
-        parts.append(table(study, row))
-        positions += [row.position] * len(next(iter(parts[-1].values())))
-        if len(positions) * len(parts[0]) >= _CELLS_AT_ONCE or row.position == len(study) - 1:
-            columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        part = table(study, row)
+        if (count := len(next(iter(part.values())))) or not parts:
+            parts.append(part)
+            positions += [row.position] * count
+        if len(positions) * len(part) >= _CELLS_AT_ONCE or row.position == len(study) - 1:
+            columns = {name: np.concatenate([one[name] for one in parts]) for name in part}
             yield np.array(positions, dtype=np.int64), columns
             parts, positions = [], []
 

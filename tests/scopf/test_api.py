@@ -1,4 +1,5 @@
 import json
+from inspect import signature
 from pathlib import Path
 
 import numpy as np
@@ -6,6 +7,8 @@ import pandas as pd
 import pytest
 
 import scopf as api
+from grid.settings import ConditionSettings, GridSettings
+from scopf.cli import build_parser
 
 
 @pytest.fixture(scope="module")
@@ -111,3 +114,10 @@ def test_a_study_with_a_model(model):
         ["optimal"] * 2,
         pytest.approx(11311.25),
     )
+
+
+def test_every_setting_is_a_keyword_and_a_flag():
+    flags = vars(build_parser().parse_args(["solve", "case"]))
+    assert {*GridSettings.model_fields, *ConditionSettings.model_fields} <= flags.keys()
+    assert GridSettings.model_fields.keys() == signature(api.load_case).parameters.keys()
+    assert ConditionSettings.model_fields.keys() <= signature(api.study).parameters.keys()

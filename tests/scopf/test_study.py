@@ -130,6 +130,13 @@ def test_a_long_table_ends_with_totals_and_not_a_line_each(scopf):
     assert f" {sum(record['cost'] for record in checked.records):,.2f} $\n" in run.out
 
 
+def test_a_check_says_in_which_hours_a_schedule_is_not_secure(scopf):
+    rows = (f"h{hour},{'150,0' if hour in (3, 4, 5, 9, 28, 29) else '90,60'}" for hour in range(30))
+    Path("d.csv").write_text("\n".join(["id,1,2", *rows]))
+    run = scopf("check triangle.m --outages none --dispatch d.csv")
+    assert "Not secure: h3 to h5, h9, h28 to h29\n" in run.out
+
+
 def test_a_terminal_shows_the_bar_and_a_solves_standing(scopf, monkeypatch):
     ours, theirs = pty.openpty()
     os.set_blocking(ours, False)
@@ -167,3 +174,9 @@ def test_a_log_hears_of_a_slow_set_up(scopf, monkeypatch, capsys):
     with terminal.StatusLine() as status:
         status.doing("reading big.m")
         assert wait_until(lambda: "s: reading big.m" in capsys.readouterr().err, 60)
+        done = [0]
+        status.counting(4, lambda: done[0], "solving")
+        status.meanwhile("factorising")
+        assert wait_until(lambda: "s: factorising" in capsys.readouterr().err, 60)
+        done[0] = 1
+        assert wait_until(lambda: "solving 25%, 1 of 4" in capsys.readouterr().err, 60)
