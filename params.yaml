@@ -43,10 +43,25 @@ solver:
   backend: tree
 
 dataset:
-  # `sweep` is the paper's; `wide` adds correlated regional factors.
+  # `sweep` is the paper's; `wide` adds correlated regional factors; `varied` also varies each
+  # unit's Pmax, offer and commitment.
   sampler: sweep
   # Table of past loads, with or without dispatches; replaces the sampler.
   history: null
+  # Table of past loads by area, in place of `history`.
+  area_loads: null
+  # Tables of units' Pmax in MW.
+  pmax: []
+  # Tables of units' Pmin in MW.
+  pmin: []
+  # Tables of units that are on (1) or off (0).
+  commitment: []
+  # Tables of units' offers in $/MWh.
+  offers: []
+  # Tables of branches' rateA in MW.
+  ratings: []
+  # Tables of branches that are closed (1) or open (0).
+  branch_status: []
   # Instances, spread evenly from start to end.
   instances: 2000
   # Lowest system load, as a share of the case's.
@@ -61,8 +76,16 @@ dataset:
   regions: 8
   # Standard deviation of a region's load factor.
   regional_spread: 0.05
-  # Seed of the loads and of the split.
+  # The varied sampler takes up to this share off each Pmax.
+  derating: 0.2
+  # Half-width of the varied sampler's factor on each offer.
+  offer_spread: 0.3
+  # Probability that the varied sampler has a unit off.
+  off_share: 0.02
+  # Seed of the instances and of the split.
   seed: 0
+  # Solve the training instances too. If not, only `priced` can be trained.
+  label_training: true
   # `time` trains on the earliest instances and tests on the latest.
   split: random
   # Share of labels to train on.
@@ -95,6 +118,17 @@ train:
   outage_share: 0.05
   # Beta c: median relative nominal violation that allows stopping.
   nominal_tolerance: 0.015
+  # Minibatches for `priced`, in all. It ignores `steps` and `rounds`.
+  market_steps: 600
+  # Price updates inside `priced`.
+  market_layers: 24
+  # Pairs of a state and a limit that `priced` has prices for.
+  market_pairs: 256
+  # $/MW of overload in the loss of `priced`; null for the grid's. A lower one gives a better seed
+  # and a worse prediction alone.
+  market_penalty: null
+  # Most such pairs in the loss of `priced`, besides its own.
+  loss_pairs: 4000
   # Seeds the weights and the minibatches.
   seed: 0
   # What trains the network.
@@ -103,8 +137,10 @@ train:
   devices: 1
 
 evaluate:
-  # Test instances; the descent runs on all.
+  # Test instances; all get a checked prediction.
   instances: 200
+  # How many of them also get the descent; null for all.
+  descent_instances: null
   # How many of them also get the cold exact solve; null for all.
   exact_instances: null
   # How many of them also get FR-CCGA; null for all.

@@ -1,7 +1,6 @@
 """The dataset flow: plan the shards, label those not yet done, index them and publish."""
 
 import json
-from pathlib import Path
 
 from prefect import flow
 
@@ -9,10 +8,11 @@ from flows.mapping import map_shards
 from flows.reporting import publish_result, say
 from grid.atomic import write_text
 from grid.cases import load_problem_from
-from grid.errors import InputError
+from grid.condition_tables import read_conditions
 from grid.store import fingerprint, save_problem
 from tasks.dataset import summary
 from tasks.dataset.folder import Dataset, open_dataset
+from tasks.dataset.history import history_files
 from tasks.dataset.indexing import write_index
 from tasks.dataset.labelling import label_shard
 from tasks.dataset.planning import plan_history, plan_sweep
@@ -20,19 +20,29 @@ from tasks.project.params import Params
 from tasks.project.workspace import Workspace, file_digest
 from tasks.services.tracking import start_run
 
-_SPLIT_KEYS = {"split", "train_fraction", "validation_fraction"}  # they change no label
+# They change no label, unless they decide which instances are solved.
+_SPLIT_KEYS = {
+    "split",
+    "train_fraction",
+    "validation_fraction",
+}
 
 
 @flow(name="dataset")
 def dataset_flow(params: Params, workspace: Workspace) -> None:
-    """Sample or read loads, and label each with a checked dispatch and a proven bound."""
+    """Sample or read instances, and label each with a checked dispatch and a proven bound."""
     problem = load_problem_from(params.grid, workspace.root)
-    history = _history_file(params, workspace)
+    tables, history, files = params.dataset.tables, None, []
+    if tables is not None:
+        files = history_files(tables, workspace.root)
+        history = read_conditions(tables, problem, workspace.root)
+        problem = history.problem
+    split_keys = _SPLIT_KEYS if params.dataset.label_training else set()
     identity = (
         fingerprint(problem),
         params.solver,
-        params.dataset.model_dump(mode="json", exclude=_SPLIT_KEYS),
-        history and file_digest(history),
+        params.dataset.model_dump(mode="json", exclude=split_keys),
+        [file_digest(path) for path in files],
     )
     settings = {"grid": params.grid, "solver": params.solver, "dataset": params.dataset}
     with (
@@ -41,8 +51,8 @@ def dataset_flow(params: Params, workspace: Workspace) -> None:
     ):
         folder = work / "dataset"
         save_problem(problem, folder / "grid.npz")
-        if history:
-            plan = plan_history(problem, params, work, history)
+        if history is not None:
+            plan = plan_history(history, params, work, files[0])
         else:
             plan = plan_sweep(problem, params, work)
         waiting = [shard for shard in plan.shards if not shard.is_done()]
@@ -65,15 +75,6 @@ def dataset_flow(params: Params, workspace: Workspace) -> None:
         run.log_file(workspace.dataset / "metadata.json")
     say(text)
     publish_result("dataset", text, run.url)
-
-
-def _history_file(params: Params, workspace: Workspace) -> Path | None:
-    if params.dataset.history is None:
-        return None
-    path = workspace.root / params.dataset.history
-    if not path.is_file():
-        raise InputError(f"{path}: no such file (dataset.history)")
-    return path
 
 
 def _describe(dataset: Dataset) -> str:

@@ -19,7 +19,10 @@ _FOLDERS = ("grid", "solvers", "models", "tasks/evaluation")
 def evaluate_flow(params: Params, workspace: Workspace) -> None:
     """Compare the models with the exact solve, and with seeds that need no training."""
     plan = plan_evaluation(workspace, params.evaluate, params.solver)
-    problem, settings = plan.dataset.problem, {"evaluate": params.evaluate, "solver": params.solver}
+    # What made the models and their dataset, which need not be what params.yaml says now.
+    made = plan.dataset.metadata["settings"] | {"train": plan.predictors[-1].training["settings"]}
+    settings = made | {"evaluate": params.evaluate, "solver": params.solver}
+    problem = plan.dataset.problem
     with (
         # Not kept after success: a new evaluation should measure its times anew.
         workspace.work("evaluate", *plan.identity, code=_FOLDERS, keep=False) as work,

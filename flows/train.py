@@ -8,7 +8,7 @@ from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
 from flows.reporting import publish_result, say
-from models.job_folder import model_folder
+from models.job import model_folder
 from models.predictor import load_predictor
 from tasks.dataset.folder import Dataset, open_dataset
 from tasks.markdown import markdown_table
@@ -16,18 +16,18 @@ from tasks.project.params import Params
 from tasks.project.workspace import Workspace
 from tasks.services.tracking import mark_serving, start_run
 from tasks.training import process as training
+from tasks.training.folder import write_job
 
 _SECONDS_BETWEEN_STEPS = 30
+_CODE = ("grid", "models", "tasks/dataset", "tasks/training")
 
 
 @flow(name="train")
 def train_flow(params: Params, workspace: Workspace) -> None:
     """Train the models on the dataset's training split, going on from any checkpoint."""
     dataset, names = open_dataset(workspace.dataset), params.train.models
-    with workspace.work(
-        "train", dataset.fingerprint, params.train, code=("grid", "models")
-    ) as work:
-        training.prepare_job(dataset, params.train, work)
+    with workspace.work("train", dataset.fingerprint, params.train, code=_CODE) as work:
+        write_job(dataset, params.train, work)
         with training.training_process(work) as events:
 
             @task(name="train", task_run_name="train {name}", cache_policy=NO_CACHE)
@@ -61,10 +61,13 @@ def _follow(
         while (event := next(events))["event"] != "trained":
             if event["event"] == "pass":
                 run.log_metrics(training.pass_metrics(event["record"]), event["number"])
-            if event["event"] != "step" or time.monotonic() - shown > _SECONDS_BETWEEN_STEPS:
+            routine = event["event"] == "step" or (event["event"], name) == ("pass", "priced")
+            if not routine or time.monotonic() - shown > _SECONDS_BETWEEN_STEPS:
                 say(f"{title}: {training.describe(event)}")
                 shown = time.monotonic()
         folder = model_folder(work, name)
-        run.log_table("training", training.history_columns(load_predictor(folder)))
+        predictor = load_predictor(folder)
+        run.log_metrics(training.pace_metrics(predictor))
+        run.log_table("training", training.history_columns(predictor))
         registered = run.register_model(folder, f"{problem.case.name}-{name}")
     return run.url, registered

@@ -12,7 +12,7 @@ from grid.atomic import atomic_path
 from grid.errors import InputError
 from grid.store import require_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Algorithm 2: train the weights for fixed multipliers, then raise the multipliers, and again."""
 
 import math
+import time
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -9,17 +10,28 @@ import torch
 from pytorch_lightning import LightningModule
 from torch import Tensor
 
+from grid.arrays import Floats
+from grid.checker import Checker
 from grid.errors import InputError
 from grid.problem import TOLERANCE_MW
+from grid.states import States, state_numbers
 from models import physics
 from models.examples import Examples
+from models.feeding import Epoch, Feeder, Group
+from models.job import Job
 from models.losses import Loss
 from models.network import DispatchNetwork
-from models.screening import Screening, screen
-from models.settings import TrainSettings
+from models.pairs import NOMINAL, RESERVE, Pair, Pairs
+from models.priced import PricedNetwork
+from models.screening import Screening, examine, near_limits
 
 _STEPS_PER_EPOCH = 2000  # at most; an epoch is the work between two checkpoints
-_WARM_UP = 0.03  # share of a pass
+_WARM_UP = 0.03  # share of a cycle of the learning rate
+_CHUNK = 256  # instances that are measured at once
+
+# Without labels, nothing says beforehand which limits matter. So passes are short and many.
+_SHORT_PASS = 20
+_FRESH, _SCREENED = 1, 2  # keep these random streams apart from each other and from a dataset's
 
 
 @dataclass
@@ -31,50 +43,75 @@ class Progress:
     stopped: str | None = None  # why training ended
     largest_violations_mw: dict[str, float] = field(default_factory=dict)
     history: list[dict[str, Any]] = field(default_factory=list)  # a record for each pass
+    pairs: dict[Pair, float] = field(default_factory=dict)  # without labels: how much each matters
+    samples: int = 0
+    seconds: float = 0.0
+    cpu_seconds: float = 0.0
 
 
 class LagrangianDual(LightningModule):
-    """A network, its multipliers, and the outages whose line limits are in its loss."""
+    """A network, its multipliers, and the working set of limits that are in its loss.
+
+    With labels, that set is every watched line in the nominal state and after each added outage.
+    Without, it is a list of pairs.
+    """
 
     nominal_multipliers: Tensor  # (2,) for the balance, and for the nominal line limits
-    outage_multipliers: Tensor  # (S + K,) for the line limits after each outage
-    added: Tensor  # (S + K,) mask of the outages in the loss
-    watched: Tensor  # (L,) mask of the lines in the loss; no other has come near its limit
+    outage_multipliers: Tensor  # (states,) for the line limits after each outage
+    added: Tensor  # (states,) mask of the outages in the loss
+    watched: Tensor  # (lines,) mask of the lines in the loss; no other has come near its limit
+    _multipliers: Tensor  # (K,) of the pairs in the loss
 
     def __init__(
         self,
-        network: DispatchNetwork,
+        job: Job,
+        network: DispatchNetwork | PricedNetwork,
         loss: Loss,
-        train: Examples,
-        validation: Examples,
-        settings: TrainSettings,
-        watched: Tensor,
+        feeder: Feeder,
+        checker: Checker,
         dualised: bool,
     ) -> None:
         super().__init__()
-        self.network, self.loss, self.settings, self.dualised = network, loss, settings, dualised
-        self.most_passes = settings.rounds * settings.dual_steps if dualised else 1
-        self.examples, self.validation = train, validation
-        outages = train.constraints.outages
+        self.network, self.loss, self.dualised = network, loss, dualised
+        self.job, self.settings, self.feeder, self._checker = job, job.settings, feeder, checker
+        states, lines = States(job.problem).count, job.problem.flow_limits.after_mw.shape[1]
         self.register_buffer("nominal_multipliers", torch.zeros(2))
-        self.register_buffer("outage_multipliers", torch.zeros(outages))
-        self.register_buffer("added", torch.zeros(outages, dtype=torch.bool))
-        self.register_buffer("watched", watched.clone())
+        self.register_buffer("outage_multipliers", torch.zeros(states))
+        self.register_buffer("added", torch.zeros(states, dtype=torch.bool))
+        self.register_buffer("watched", torch.arange(lines) >= job.problem.case.branches)
+        self.register_buffer("_multipliers", torch.zeros(0), persistent=False)
         self.progress = Progress()
-        self.screening: Screening | None = None  # of the training set, from a pass just ended
-        epochs = max(math.ceil(settings.steps / _STEPS_PER_EPOCH), min(settings.steps, 2))
-        self._epoch_steps = math.ceil(settings.steps / epochs)
-        self.pass_steps = epochs * self._epoch_steps
+        self.screening: Screening | None = None  # of `screened`, from a pass just ended
+        self.screened: Examples | None = None
+
+        settings = job.settings
+        if self.priced:
+            self.pass_steps = self._epoch_steps = min(_SHORT_PASS, -(-settings.market_steps // 8))
+            self.most_passes = math.ceil(settings.market_steps / self.pass_steps)
+        else:
+            epochs = max(math.ceil(settings.steps / _STEPS_PER_EPOCH), min(settings.steps, 2))
+            self._epoch_steps = math.ceil(settings.steps / epochs)
+            self.pass_steps = epochs * self._epoch_steps
+            self.most_passes = settings.rounds * settings.dual_steps if dualised else 1
+
+    @property
+    def priced(self) -> PricedNetwork | None:
+        """The network, if it is the one that trains without labels."""
+        return self.network if isinstance(self.network, PricedNetwork) else None
 
     def skip_first_pass(self, baseline_checkpoint: dict[str, Any]) -> None:
-        """Take the weights that the first pass would end with."""
+        """Take the weights that the first pass would end with, and what they took."""
+        self.on_load_checkpoint(baseline_checkpoint)
         self.load_state_dict(baseline_checkpoint["state_dict"])
-        self.progress.step = self.pass_steps
+        spent = {
+            name: getattr(self.progress, name) for name in ("samples", "seconds", "cpu_seconds")
+        }
+        self.progress = Progress(step=self.pass_steps, **spent)
 
-    def penalise_from_the_start(self, outages: Tensor) -> None:
+    def penalise_from_the_start(self, states: list[int]) -> None:
         """Price the nominal line limits and these outages now, as a loss with a cost term needs."""
-        self.added[outages] = True
-        self.outage_multipliers[outages] = self.nominal_multipliers[1] = self.loss.multiplier_unit
+        self.added[states] = True
+        self.outage_multipliers[states] = self.nominal_multipliers[1] = self.loss.multiplier_unit
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         decay = self.loss.weight_decay
@@ -82,144 +119,212 @@ class LagrangianDual(LightningModule):
             self.parameters(), betas=(0.9, 0.99), weight_decay=decay, fused=True
         )
 
-    def train_dataloader(self) -> Tensor:
-        """This rank's rows in each minibatch of the next epoch; they depend on progress alone."""
-        ranks, count = self.trainer.world_size, len(self.examples)
-        size = ranks * math.ceil(min(self.settings.batch_size, count) / ranks)
-        rng = np.random.default_rng([self.settings.seed, self.progress.passes, self.progress.step])
-        needed = size * self._epoch_steps
-        rows = np.concatenate([rng.permutation(count) for _ in range(math.ceil(needed / count))])
-        return torch.tensor(rows[:needed]).view(-1, size)[:, self.global_rank :: ranks]
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        if self.priced:  # gradients through many layers vary by orders of magnitude
+            torch.nn.utils.clip_grad_norm_(self.parameters(), 0.01)
+
+    def train_dataloader(self) -> Epoch:
+        """This rank's share of the minibatches of the next epoch. They depend on progress alone."""
+        ranks, source = self.trainer.world_size, self.job.train
+        size = self.settings.batch_size
+        if not (self.priced and source.draw):
+            size = min(size, len(source))
+        place = [self.settings.seed, self.progress.passes, self.progress.step]
+        rng = np.random.default_rng([*place, _FRESH] if self.priced else place)
+        stream = source.fresh if self.priced else source.minibatches
+        share = slice(self.global_rank, None, ranks)
+        return Epoch(stream(rng, ranks * math.ceil(size / ranks)), self._epoch_steps, share)
+
+    def transfer_batch_to_device(
+        self, batch: Examples, device: torch.device, dataloader_idx: int
+    ) -> list[Group]:
+        return self.feeder.groups(batch, device)
 
     def on_fit_start(self) -> None:
-        self.examples = self.examples.to(self.device)
-        self.validation = self.validation.to(self.device)
+        self._clocks = time.perf_counter(), time.process_time()
         if self.progress.step == self.pass_steps:  # the weights came from a finished first pass
             self._end_pass()
 
     def on_train_start(self) -> None:
         self.trainer.should_stop = self.progress.stopped is not None
 
-    def on_train_epoch_end(self) -> None:
-        self.trainer.should_stop = self.progress.stopped is not None
-
     def on_train_epoch_start(self) -> None:
         self.screening = None
-        constraints = self.examples.constraints
-        self._in_loss = constraints.after_outages(self.added).on_lines(self.watched)
-        self._outage_multipliers = self.outage_multipliers[self.added]
-        self._penalised = bool(self.nominal_multipliers.any() or self.added.any())
-        if self.progress.step == 0:
+        self.pose_working_set()
+        if self.progress.step == 0 and not self.priced:
             self.trainer.optimizers[0].state.clear()  # new multipliers make a new problem
 
-    def on_train_batch_start(self, batch: Tensor, batch_idx: int) -> None:
+    def on_train_epoch_end(self) -> None:
+        self.trainer.should_stop = self.progress.stopped is not None
+        (wall, cpu), self._clocks = self._clocks, (time.perf_counter(), time.process_time())
+        self.progress.seconds += self._clocks[0] - wall
+        self.progress.cpu_seconds += (self._clocks[1] - cpu) * self.trainer.world_size
+
+    def pose_working_set(self) -> None:
+        """Put the working set and its multipliers into the loss."""
+        problem, pairs = self.job.problem, self.working_set()
+        self.feeder.watch(pairs, self.priced.pairs if self.priced else None)
+        state = torch.from_numpy(pairs.state).to(self.outage_multipliers.device)
+        on_lines = self.nominal_multipliers[1]
+        self._multipliers = torch.where(state > NOMINAL, self.outage_multipliers[state], on_lines)
+        if self.priced and (price := self.settings.market_penalty or problem.overload_penalty):
+            prices = price * pairs.copies(len(problem.outages))
+            self._multipliers = self._multipliers.new_tensor(prices)
+
+    def working_set(self) -> Pairs:
+        if self.priced:
+            return Pairs.of(pair for pair in self.progress.pairs if pair[1] != RESERVE)
+        states = np.flatnonzero(self.added.cpu())
+        if self.nominal_multipliers[1] > 0:
+            states = np.append(NOMINAL, states)
+        return Pairs.product(states, np.flatnonzero(self.watched.cpu()))
+
+    def on_train_batch_start(self, batch: list[Group], batch_idx: int) -> None:
         done = (self.progress.step + 0.5) / self.pass_steps
+        if self.priced:
+            done = (self.progress.passes + done) / self.most_passes
         shape = min(done / _WARM_UP, (1 + math.cos(math.pi * done)) / 2)
         self.trainer.optimizers[0].param_groups[0]["lr"] = self.settings.learning_rate * shape
 
-    def training_step(self, rows: Tensor) -> Tensor:
-        examples = self.examples
-        dispatch = self.network(examples.inputs[rows], examples.constraints.demand[rows])
-        loss = self.loss(dispatch, examples.labels[rows])
-        if self._penalised:
-            loss = loss + self._penalty(rows, dispatch)
-        mean: Tensor = loss.mean()
-        return mean
+    def training_step(self, groups: list[Group]) -> Tensor:
+        losses = []
+        for group in groups:
+            values = self.network(group.inputs, group.own)
+            loss = self.loss(group.batch, values, group.labels) + self._penalty(group, values)
+            losses.append(len(group.rows) * self.loss.mean(loss, group.batch))
+        return torch.stack(losses).sum() / sum(len(group.rows) for group in groups)
 
-    def on_train_batch_end(self, outputs: Any, batch: Tensor, batch_idx: int) -> None:
+    def on_train_batch_end(self, outputs: Any, batch: list[Group], batch_idx: int) -> None:
+        self.progress.samples += sum(len(group.rows) for group in batch) * self.trainer.world_size
         self.progress.step += 1
         if self.progress.step == self.pass_steps:
             self._end_pass()
 
-    def _penalty(self, rows: Tensor, dispatch: Tensor) -> Tensor:
+    def _penalty(self, group: Group, values: Tensor) -> Tensor:
         """Σ λ_c ν_c for each instance."""
-        constraints = self._in_loss.take(rows)
-        flows = constraints.flows(dispatch)
-        on_balance, on_lines = self.nominal_multipliers
-        penalty: Tensor = on_balance * physics.imbalance(dispatch, constraints.demand)
-        penalty = penalty + on_lines * physics.overloads(flows, constraints.limits).sum(dim=-1)
-        if constraints.outages:
-            after = constraints.outage_flows(dispatch, flows, constraints.output_changes(dispatch))
-            overloads = physics.overloads(after, constraints.outage_limits[:, None]).sum(dim=-1)
-            penalty = penalty + overloads @ self._outage_multipliers
-        return penalty
+        batch = group.batch
+        penalty = self.nominal_multipliers[0] * physics.unserved(batch, values).abs().sum(dim=-1)
+        if not len(self._multipliers):
+            return penalty
+        over = physics.overloads(batch, values)
+        soft = self.job.problem.overload_penalty is not None
+        if soft and not self.priced and group.labels is not None:
+            over = torch.relu(over - physics.overloads(batch, group.labels))
+        return penalty + over @ self._multipliers
 
     def _end_pass(self) -> None:
-        """Measure the training set, and take the dual step on the nominal constraints."""
-        error, found = self._measure(self.examples)
-        validation_error, validation = self._measure(self.validation)
-        self.screening = found
-        self.watched |= found.near_lines
-        if self.dualised:
-            self.nominal_multipliers[0] += self.dual_step("balance", found.imbalance.median())
-            self.nominal_multipliers[1] += self.dual_step("lines", found.overload.median())
+        """Measure training instances, and take the dual step on the nominal constraints."""
+        found = self.screening = self.screen()
+        validation = self.job.validation
+        if self.priced and self.progress.passes + 1 < self.most_passes:
+            validation = validation[:: math.ceil(len(validation) / self.settings.batch_size)]
+        checked = self._measure(validation, training=False)
+        if self.dualised and not self.priced:
+            self.nominal_multipliers[0] += self.dual_step("balance", found.median("imbalance"))
+            self.nominal_multipliers[1] += self.dual_step("lines", found.median("overload"))
 
         self.progress.passes += 1
         self.progress.step = 0
         if self.progress.passes == self.most_passes:
             self.progress.stopped = "round limit" if self.dualised else "one round"
-        relative_imbalance = found.imbalance / self.examples.constraints.demand.abs().clamp(min=1)
-        metrics = {
-            "train_loss_mw": error.mean(),
-            "validation_loss_mw": validation_error.mean(),
-            "median_imbalance_mw": found.imbalance.median(),
-            "median_relative_imbalance": relative_imbalance.median(),
-            "median_overload_mw": found.overload.median(),
-            "median_relative_overload": found.relative_overload.median(),
-            "median_outage_overload_mw": found.outage_overload.median(),
-            "validation_median_outage_overload_mw": validation.outage_overload.median(),
-            "balance_multiplier": self.nominal_multipliers[0],
-            "line_multiplier": self.nominal_multipliers[1],
-        }
+        gaps = None
+        if validation.cost is not None:
+            gaps = (checked.values("cost") - validation.cost) / np.abs(validation.cost).clip(1)
+        passes_in_round = 1 if self.priced else self.settings.dual_steps
         self.progress.history.append(
-            {"round": math.ceil(self.progress.passes / self.settings.dual_steps)}
-            | {name: float(value) for name, value in metrics.items()}
-            | {"outages": []}
+            {
+                "round": math.ceil(self.progress.passes / passes_in_round),
+                "train_loss_mw": found.distance_mw,
+                "validation_loss_mw": checked.distance_mw,
+                "validation_gap_pct": None if gaps is None else 100 * float(np.median(gaps)),
+                "median_imbalance_mw": found.median("imbalance"),
+                "median_relative_imbalance": found.median("relative_imbalance"),
+                "median_overload_mw": found.median("overload"),
+                "median_relative_overload": found.median("relative_overload"),
+                "median_outage_overload_mw": found.median("outage_overload"),
+                "validation_median_outage_overload_mw": checked.median("outage_overload"),
+                "balance_multiplier": float(self.nominal_multipliers[0]),
+                "line_multiplier": float(self.nominal_multipliers[1]),
+                "outages": [],
+            }
         )
 
-    def dual_step(self, constraint: str, violation: Tensor) -> float:
+    def dual_step(self, constraint: str, violation: float) -> float:
         """ρ times a median violation, as a share of that constraint's largest so far.
 
         The paper's ρ depends on the units and the grid. This one is a plain number, and the steps
         still shrink as the violation does.
         """
-        largest, amount = self.progress.largest_violations_mw, float(violation)
-        largest[constraint] = max(largest.get(constraint, TOLERANCE_MW), amount)
-        return self.settings.rho * self.loss.multiplier_unit * amount / largest[constraint]
+        largest = self.progress.largest_violations_mw
+        largest[constraint] = max(largest.get(constraint, TOLERANCE_MW), violation)
+        return self.settings.rho * self.loss.multiplier_unit * violation / largest[constraint]
+
+    def screen(self, number: int = 0) -> Screening:
+        """Check the predictions for training instances: the usual ones, or a new few each time."""
+        source = self.job.train
+        self.screened = source.sample
+        if self.priced:
+            stream = [self.settings.seed, self.progress.passes, number, _SCREENED]
+            self.screened = next(
+                source.fresh(np.random.default_rng(stream), 2 * self.settings.batch_size)
+            )
+        self.feeder.watch(Pairs.of(), self.priced.pairs if self.priced else None)
+        return self._measure(self.screened, training=True)
 
     @torch.no_grad()
-    def _measure(self, examples: Examples) -> tuple[Tensor, Screening]:
-        """Errors and violations of all instances. Each rank screens a share, and all get all."""
+    def _measure(self, examples: Examples, training: bool) -> Screening:
+        """What the predictions breach. Each rank screens a share, and all get all."""
         count, ranks, rank = len(examples), self.trainer.world_size, self.global_rank
-        rows = slice(count * rank // ranks, count * (rank + 1) // ranks)
-        share = examples.take(rows)
-        dispatch = self.network(share.inputs, share.constraints.demand)
-        found = screen(share.constraints, dispatch)
-
-        def summed(values: Tensor) -> Tensor:
-            total: Tensor = self.trainer.strategy.reduce(values, reduce_op="sum")
-            return total
-
-        def joined(values: Tensor) -> Tensor:
-            whole = values.new_zeros(count)
-            whole[rows] = values
-            return summed(whole)
-
-        error = joined(torch.linalg.vector_norm(dispatch - share.labels, dim=-1))
-        if not error.isfinite().all():
+        values = self._predict(examples)
+        if not np.isfinite(values).all():
             raise InputError("training diverged; lower train.learning_rate or train.rho")
-        return error, Screening(
-            imbalance=joined(found.imbalance),
-            overload=joined(found.overload),
-            relative_overload=joined(found.relative_overload),
-            outage_overload=joined(found.outage_overload),
-            worst_outage=joined(found.worst_outage),
-            near_lines=summed(found.near_lines.long()) > 0,
-            near_outages=summed(found.near_outages),
+        labels, share = (
+            examples.labels_mw,
+            range(count * rank // ranks, count * (rank + 1) // ranks),
         )
+        known = self.working_set() if training and self.priced else None
+        findings = []
+        for row in share:
+            label = None if labels is None or self.priced else labels[row]
+            instance = examples.conditions[row]
+            findings.append(examine(self._checker, instance, values[row], label, known))
+        if training and self.dualised and not self.priced:
+            rows = slice(share.start, share.stop)
+            near = near_limits(self._checker, examples.conditions[rows], values[rows])
+            self.watched[self._from_all_ranks([line for _, line in near])] = True
+        error = None if labels is None else float(np.linalg.norm(values - labels, axis=1).mean())
+        return Screening(self._from_all_ranks(findings), error)
+
+    def _predict(self, examples: Examples) -> Floats:
+        rows, parts = [], []
+        for start in range(0, len(examples), _CHUNK):
+            for group in self.feeder.groups(examples[start : start + _CHUNK], self.device):
+                rows.append(start + group.rows)
+                parts.append(self.network(group.inputs, group.own))
+        values: Floats = torch.cat(parts).cpu().double().numpy()
+        return values[np.argsort(np.concatenate(rows))]
+
+    def _from_all_ranks(self, items: list[Any]) -> list[Any]:
+        if self.trainer.world_size == 1:
+            return items
+        shares: list[Any] = [None] * self.trainer.world_size
+        torch.distributed.all_gather_object(shares, items)
+        return [item for share in shares for item in share]
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["progress"] = asdict(self.progress)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self.progress = Progress(**checkpoint["progress"])
+        if checkpoint["format_version"] == 1:
+            self._upgrade(checkpoint["state_dict"])
+
+    def _upgrade(self, state: dict[str, Tensor]) -> None:
+        """Version 1 numbered the outages in force from 0, and kept the case's limits."""
+        numbers = torch.from_numpy(state_numbers(self.job.problem))
+        for name in ("outage_multipliers", "added"):
+            state[name] = torch.zeros_like(getattr(self, name).cpu()).index_copy(
+                0, numbers, state[name]
+            )
+        for name in ("network.pmin", "network.pmax"):
+            del state[name]

@@ -1,31 +1,37 @@
-"""What a network minimises, before any constraint is dualised. Losses are in MW, shaped (B,)."""
+"""What a network minimises, before the limits on flows are dualised. Losses are shaped (B,)."""
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from grid.arrays import Floats
 from grid.problem import Problem
 from models import physics
+from models.batch import Batch
+from models.controls import Controls
 
 _LABEL_WEIGHT = 0.3
 
 
-class Loss(nn.Module):
-    """The paper's loss: the Euclidean distance to the label."""
+class Loss:
+    """The paper's loss, in MW: the Euclidean distance to the label."""
 
     multiplier_unit = 1.0
     """The size of a multiplier that outweighs this loss's gradient."""
 
     weight_decay = 0.0
 
-    def forward(self, dispatch: Tensor, labels: Tensor) -> Tensor:
-        distance: Tensor = torch.linalg.vector_norm(dispatch - labels, dim=-1)
+    def __call__(self, batch: Batch, values: Tensor, labels: Tensor | None) -> Tensor:
+        distance: Tensor = torch.linalg.vector_norm(values - labels, dim=-1)
         return distance
+
+    def mean(self, losses: Tensor, batch: Batch) -> Tensor:
+        """The minibatch's loss, from each instance's with its penalties."""
+        return losses.mean()
 
 
 class EconomicLoss(Loss):
-    """The dispatch's own cost and lack of reserve, plus some L1 distance to the label.
+    """The dispatch's own cost and lack of reserve, plus some L1 distance to the label, in MW.
 
     Dispatches hundreds of MW apart can be within the same small gap, so labels jump between them.
     A fit to the labels alone lands in between, on a point that is neither cheap nor secure. Cost
@@ -36,33 +42,32 @@ class EconomicLoss(Loss):
     multiplier_unit = 10.0
     weight_decay = 0.1
 
-    quadratic: Tensor
-    slope: Tensor
-    intercept: Tensor
-    pmax: Tensor
-    response_limit: Tensor
-    outages: Tensor
-
-    def __init__(self, problem: Problem, labels_mw: Floats) -> None:
-        super().__init__()
-        costs = problem.case.costs
+    def __init__(self, sample: Controls, labels_mw: Floats) -> None:
         # The marginal cost of the units that move turns $/h into MW.
-        marginal = np.abs(costs.tangents(labels_mw.mean(axis=0))[0])
+        marginal = np.abs(sample.marginal_cost(labels_mw.mean(axis=0))).mean(axis=0)
         price = np.average(marginal, weights=labels_mw.std(axis=0) + 1e-6)
-        price = max(price, 0.01 * marginal.max()) or 1.0
-        constants = {
-            "quadratic": costs.quadratic / price,
-            "slope": costs.slope / price,
-            "intercept": costs.intercept / price,
-            "pmax": problem.case.pmax_mw,
-            "response_limit": problem.response_limit_mw,
-        }
-        for name, values in constants.items():
-            self.register_buffer(name, torch.tensor(values, dtype=torch.float32), persistent=False)
-        self.register_buffer("outages", torch.tensor(problem.gen_outages), persistent=False)
+        self._price = float(max(price, 0.01 * marginal.max())) or 1.0
 
-    def forward(self, dispatch: Tensor, labels: Tensor) -> Tensor:
-        cost = physics.cost(dispatch, self.quadratic, self.slope, self.intercept)
-        short = physics.response_shortfall(dispatch, self.pmax, self.response_limit, self.outages)
-        distance = (dispatch - labels).abs().sum(dim=-1)
-        return cost + self.multiplier_unit * short.sum(dim=-1) + _LABEL_WEIGHT * distance
+    def __call__(self, batch: Batch, values: Tensor, labels: Tensor | None) -> Tensor:
+        cost: Tensor = batch.controls.cost(values) / self._price
+        short = physics.missing_response(batch, values).abs().sum(dim=-1)
+        distance = torch.abs(values - labels).sum(dim=-1)
+        return cost + self.multiplier_unit * short + _LABEL_WEIGHT * distance
+
+
+class CostLoss(Loss):
+    """The problem's own objective in $/h, which needs no label."""
+
+    def __init__(self, problem: Problem, usual_price: float) -> None:
+        self._price, self.multiplier_unit = usual_price, 10 * usual_price
+        self._on_shortfall = problem.shortfall_penalty or 10 * self.multiplier_unit
+
+    def __call__(self, batch: Batch, values: Tensor, labels: Tensor | None) -> Tensor:
+        cost: Tensor = batch.controls.cost(values)
+        missing = physics.missing_response(batch, values), physics.unserved(batch, values)
+        return cost + self._on_shortfall * torch.cat(missing, dim=-1).abs().sum(dim=-1)
+
+    def mean(self, losses: Tensor, batch: Batch) -> Tensor:
+        """Each instance counts by its share of its own cost, so that a few bad ones do not rule."""
+        least = 0.1 * self._price * batch.demand.abs().sum(dim=-1) + 1
+        return (losses / torch.maximum(losses.detach().abs(), least)).mean()

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,89 +13,102 @@ from safetensors import SafetensorError
 
 from grid.arrays import Floats
 from grid.atomic import atomic_path, write_text
+from grid.conditions import OF_UNITS, Conditions
 from grid.errors import InputError
 from grid.problem import TOLERANCE_MW, Problem
+from grid.recent import Recent
 from grid.store import fingerprint, load_problem, require_version, save_problem
+from models.arrays import clip, in_precision
+from models.batch import Batch, Maps
+from models.controls import parted
+from models.factors import Factors
+from models.features import blocks_moved_by, features
+from models.market import Market, Rows, clear, rows_of
+from models.pairs import Pairs
+from models.repair import repair
+from models.training_range import TrainingRange
 
-FORMAT_VERSION = 1
+__all__ = ["CARD", "GRID", "Predictor", "TrainingRange", "load_predictor", "save_predictor"]
+
+FORMAT_VERSION = 2
 CARD, WEIGHTS, GRID = "model.json", "weights.safetensors", "grid.npz"
 
-LAST_RESORT = 1e-7
-"""The weight, relative to a free unit's, with which a unit on a limit helps to balance."""
-
-# Fresh draws from the training distribution pass a sample's extremes now and then, and with a
-# thousand buses one of them nearly always does. Margins are shares of the range's width.
-_TOTAL_MARGIN, _BUS_MARGIN = 0.02, 0.25
-
-
-@dataclass(frozen=True, eq=False)
-class TrainingRange:
-    """The lowest and highest loads that a model was trained on."""
-
-    bus_mw: Floats  # (2, buses)
-    total_mw: Floats  # (2,)
-
-    @classmethod
-    def of(cls, loads_mw: Floats) -> "TrainingRange":
-        totals = loads_mw.sum(axis=1)
-        return cls(
-            np.stack([loads_mw.min(axis=0), loads_mw.max(axis=0)]),
-            np.array([totals.min(), totals.max()]),
-        )
+_AT_ONCE = 64  # instances: enough for fast products, and few enough to stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """Maps loads to a dispatch within the units' limits. It is a seed, not a secure dispatch."""
+    """Maps instances to dispatches within their limits. That is a seed, and not yet checked."""
 
     name: str
     problem: Problem
-    layers: tuple[tuple[Floats, Floats], ...]  # weight (inputs, outputs) and bias; MW in, MW out
-    balance_spread_mw: Floats | None  # (units,), for a model whose output meets the demand
+    layers: tuple[tuple[Floats, Floats], ...]  # weight (inputs, outputs) and bias
+    balance_spread_mw: Floats | None  # (controls,), for a model whose output meets the demand
     training_range: TrainingRange
     training: dict[str, Any]  # settings and history, for people and reports
-    shortcut: Floats | None = None  # (buses, units), a linear path around the layers
+    shortcut: Floats | None = None  # (features, controls), a linear path around the layers
+    market: Market | None = None  # what follows the layers in a priced model
+    pairs: Pairs | None = None  # the limits that it has prices for
 
-    def predict(self, loads_mw: Floats) -> Floats:
-        """The dispatch (units,) for loads (buses,), or (T, units) for (T, buses)."""
-        loads = values = self._checked(loads_mw)
+    def predict(self, loads_mw: Floats | Conditions) -> Floats:
+        """The dispatch (units,) for one instance's loads or conditions, or (T, units) for many."""
+        return self.predict_with_dc(loads_mw)[0]
+
+    def predict_with_dc(self, instances: Floats | Conditions) -> tuple[Floats, Floats | None]:
+        """The dispatch, and the flows of the DC lines if the problem optimises them."""
+        conditions, problem = self._checked(instances), self.problem
+        values = np.empty((len(conditions), problem.case.units + problem.dc_decisions))
+        for start in range(0, len(conditions), _AT_ONCE):
+            part = conditions[start : start + _AT_ONCE]
+            outputs, strange = self._outputs(part), {*blocks_moved_by(part)} - {*self._reads}
+            for rows, batch in self._factors.batches(part):
+                values[start + rows] = self._finish(batch, outputs[rows], bool(strange))
+        single = np.ndim(Conditions.of(instances).loads_mw) == 1
+        return parted(problem, values[0] if single else values)
+
+    def range_notice(self, loads_mw: Floats | Conditions) -> str | None:
+        """Words for instances outside the training range; None inside it."""
+        return self.training_range.notice(self.problem.case, self._checked(loads_mw))
+
+    def _outputs(self, conditions: Conditions) -> Floats:
+        inputs = values = features(self.problem.case, conditions, self._reads)
         for weight, bias in self.layers[:-1]:
-            values = _softplus(values @ weight + bias)
+            values = np.logaddexp(values @ weight + bias, 0.0)
         weight, bias = self.layers[-1]
         values = values @ weight + bias
-        if self.shortcut is not None:
-            values += loads @ self.shortcut
-        case = self.problem.case
-        dispatch: Floats = np.clip(values, case.pmin_mw, case.pmax_mw)
-        if self.balance_spread_mw is None:
-            return dispatch
-        demand = loads.sum(axis=-1) + case.fixed_load_mw.sum()
-        return balance(dispatch, demand, case.pmin_mw, case.pmax_mw, self.balance_spread_mw)
+        return values if self.shortcut is None else values + inputs @ self.shortcut
 
-    def range_notice(self, loads_mw: Floats) -> str | None:
-        """Words for loads (buses,) or (T, buses) outside the training range; None inside it."""
-        loads, seen = np.atleast_2d(self._checked(loads_mw)), self.training_range
-        totals = loads.sum(axis=1)
-        total_excess = _excess(totals, seen.total_mw, _TOTAL_MARGIN)
-        bus_excess = _excess(loads, seen.bus_mw, _BUS_MARGIN)
-        outside = (total_excess > 0) | (bus_excess > 0).any(axis=1)
-        if not outside.any():
-            return None
-        if (total_excess > 0).any():
-            what, value, (low, high) = "total load", totals[total_excess.argmax()], seen.total_mw
-        else:
-            row, bus = np.unravel_index(bus_excess.argmax(), loads.shape)
-            what = f"load at bus {self.problem.case.bus_ids[bus]}"
-            value, (low, high) = loads[row, bus], seen.bus_mw[:, bus]
-        count = f" in {outside.sum()} of {len(loads)} instances" if len(loads) > 1 else ""
-        return (
-            f"loads are outside the training range{count}: the {what} is {value:,.1f} MW, and the "
-            f"model saw {low:,.1f} to {high:,.1f} MW. The result is checked all the same, but it "
-            "may take longer and cost more"
-        )
+    def _finish(self, batch: Batch, outputs: Floats, strange: bool) -> Floats:
+        """A model that cannot read these conditions is repaired, whether or not it is usually."""
+        controls, spread = batch.controls, self.balance_spread_mw
+        if (market := self.market) is not None:
+            rows = self._rows.get(batch.maps, lambda: rows_of(market, batch.maps))
+            outputs = clear(market, rows, in_precision(batch), outputs.astype(np.float32))[0]
+        values: Floats = clip(outputs, controls.low, controls.high)
+        if spread is None and strange:
+            spread = 0.05 * np.minimum(controls.high - controls.low, 1e3)[:, None] + TOLERANCE_MW
+        if spread is not None:
+            reserve = strange or market is not None or len(self._reads) > 1
+            values = clip(repair(batch, values, spread, reserve), controls.low, controls.high)
+        return values
 
-    def _checked(self, loads_mw: Floats) -> Floats:
-        loads, case = np.asarray(loads_mw, dtype=float), self.problem.case
+    @cached_property
+    def _reads(self) -> tuple[str, ...]:
+        return self.training_range.reads
+
+    @cached_property
+    def _factors(self) -> Factors:
+        return Factors(self.problem, self.pairs or Pairs.of())
+
+    @cached_property
+    def _rows(self) -> Recent[Maps, Rows]:
+        return Recent(16)
+
+    def _checked(self, instances: Floats | Conditions) -> Conditions:
+        """The instances as many."""
+        given, case = Conditions.of(instances).arrays(), self.problem.case
+        arrays = {name: np.asarray(values, dtype=float) for name, values in given.items()}
+        loads = arrays.pop("loads_mw")
         if loads.ndim not in (1, 2) or loads.shape[-1] != case.buses:
             raise InputError(
                 f"loads: this model is for {case.name} and takes one load for each of its "
@@ -103,27 +117,22 @@ class Predictor:
         if not np.isfinite(loads).all():
             bus = case.bus_ids[np.nonzero(~np.isfinite(loads))[-1][0]]
             raise InputError(f"loads: the load at bus {bus} is not finite")
-        return loads
-
-
-def balance(dispatch: Floats, demand: Floats, pmin: Floats, pmax: Floats, spread: Floats) -> Floats:
-    """The NumPy twin of `models.repair.balance`, which explains it."""
-    missing = np.asarray(demand)[..., None] - dispatch.sum(axis=-1, keepdims=True)
-    above, below = pmax - dispatch, dispatch - pmin
-    room = np.minimum(np.where(missing > 0, above, below), np.abs(missing))
-    weight = np.minimum(np.minimum(above, below), spread) + LAST_RESORT * spread
-    order = np.argsort(room / weight, axis=-1)
-    rooms, weights = (np.take_along_axis(values, order, -1) for values in (room, weight))
-    rising = np.flip(np.cumsum(np.flip(weights, -1), -1), -1)
-    level = ((np.abs(missing) - rooms.cumsum(-1) + rooms) / rising).max(axis=-1, keepdims=True)
-    moved: Floats = dispatch + np.sign(missing) * np.minimum(level * weight, room)
-    return np.clip(moved, pmin, pmax)
+        for name, values in arrays.items():
+            shape = (*loads.shape[:-1], case.units if name in OF_UNITS else case.branches)
+            if values.shape != shape:
+                raise InputError(f"{name}: expected shape {shape}, got {values.shape}")
+        conditions = Conditions(loads, **arrays)
+        return conditions[None] if loads.ndim == 1 else conditions
 
 
 def save_predictor(predictor: Predictor, folder: Path) -> None:
     """Write a model folder. The card comes last, so a folder that has one is whole."""
     seen = predictor.training_range
     arrays = {"range.bus_mw": seen.bus_mw, "range.total_mw": seen.total_mw}
+    arrays |= {f"range.{name}": ends for name, ends in seen.others.items()}
+    for prefix, part in (("market", predictor.market), ("pairs", predictor.pairs)):
+        if part is not None:
+            arrays |= {f"{prefix}.{f.name}": getattr(part, f.name) for f in fields(part)}
     for index, (weight, bias) in enumerate(predictor.layers):
         arrays |= {f"layers.{index}.weight": weight, f"layers.{index}.bias": bias}
     optional = {"balance_spread_mw": predictor.balance_spread_mw, "shortcut": predictor.shortcut}
@@ -160,6 +169,7 @@ def load_predictor(folder: Path | str) -> Predictor:
         if hashlib.sha256(content).hexdigest() != card["weights_sha256"]:
             raise InputError(f"{folder / WEIGHTS}: truncated, damaged or another model's")
         arrays = safetensors.numpy.load(content)
+        seen, market, pairs = (_under(prefix, arrays) for prefix in ("range.", "market.", "pairs."))
         return Predictor(
             name=card["name"],
             problem=problem,
@@ -168,9 +178,11 @@ def load_predictor(folder: Path | str) -> Predictor:
                 for index in range(card["layers"])
             ),
             balance_spread_mw=arrays.get("balance_spread_mw"),
-            training_range=TrainingRange(arrays["range.bus_mw"], arrays["range.total_mw"]),
+            training_range=TrainingRange(seen.pop("bus_mw"), seen.pop("total_mw"), seen),
             training=card["training"],
             shortcut=arrays.get("shortcut"),
+            market=Market(**market) if market else None,
+            pairs=Pairs(**pairs) if market else None,
         )
     except InputError:
         raise
@@ -179,12 +191,5 @@ def load_predictor(folder: Path | str) -> Predictor:
         raise InputError(f"{folder}: not a readable model folder ({cause})") from error
 
 
-def _softplus(values: Floats) -> Floats:
-    result: Floats = np.logaddexp(values, 0.0)
-    return result
-
-
-def _excess(values: Floats, bounds: Floats, margin: float) -> Floats:
-    low, high = bounds
-    beyond: Floats = np.maximum(low - values, values - high) - margin * (high - low)
-    return beyond - TOLERANCE_MW
+def _under(prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
+    return {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}

@@ -1,4 +1,4 @@
-"""What the network sees: linear maps from loads to inputs of about unit size."""
+"""What the network sees: linear maps from features to inputs of about unit size."""
 
 from dataclasses import dataclass
 
@@ -8,33 +8,44 @@ from scipy import sparse
 from grid.arrays import Floats, Ints
 from grid.problem import TOLERANCE_MW, Problem
 
-_LOAD_GAIN = 3.0  # the length of a typical input vector
+_GAIN = 3.0  # the length of a typical block of inputs
 _MOST_FEATURES = 256
 _WHITENING = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Encoder:
-    """inputs = (loads - centre) @ matrix. It is linear, so it folds into the first layer."""
+    """inputs = (features - centre) @ matrix. It is linear, so it folds into the first layer."""
 
-    centre_mw: Floats  # (buses,)
-    matrix: Floats | sparse.csr_array  # (buses, features)
+    centre: Floats  # (features,)
+    matrix: Floats | sparse.csr_array  # (features, inputs)
 
-    def __call__(self, loads_mw: Floats) -> Floats:
-        inputs: Floats = (loads_mw - self.centre_mw) @ self.matrix
+    def __call__(self, features: Floats) -> Floats:
+        inputs: Floats = (features - self.centre) @ self.matrix
         return inputs
 
 
-def load_encoder(loads_mw: Floats) -> Encoder:
-    """The paper's input: the load at each bus where it varies.
+def side_by_side(encoders: list[Encoder]) -> Encoder:
+    """The encoder of several blocks of features."""
+    if len(encoders) == 1:
+        return encoders[0]
+    matrices = [sparse.csr_array(encoder.matrix) for encoder in encoders]
+    centre = np.concatenate([encoder.centre for encoder in encoders])
+    return Encoder(centre, sparse.block_diag(matrices, format="csr"))
 
-    One scale serves all buses, so that a megawatt counts the same everywhere, as it does in the
+
+def plain_encoder(block: Floats) -> Encoder:
+    """The paper's input, for loads or any other block: each element's value, where it varies.
+
+    One scale serves the block, so that a megawatt counts the same everywhere, as it does in the
     physics. Standardising each bus would give the noise on a 1 MW load the voice of a city.
     """
-    spread = loads_mw.std(axis=0)
-    buses = np.flatnonzero(spread >= min(1e-9, spread.max()))
-    scale = _LOAD_GAIN / max(float(np.linalg.norm(spread)), TOLERANCE_MW)
-    return Encoder(loads_mw.mean(axis=0), scale * sparse.eye_array(len(spread)).tocsr()[:, buses])
+    spread = block.std(axis=0)
+    varying = np.flatnonzero(spread >= 1e-9)
+    scale = _GAIN / max(float(np.linalg.norm(spread)), TOLERANCE_MW)
+    if not len(varying):
+        varying, scale = np.arange(1), 0.0  # a layer needs an input
+    return Encoder(block.mean(axis=0), scale * sparse.eye_array(len(spread)).tocsr()[:, varying])
 
 
 def flow_encoder(problem: Problem, loads_mw: Floats, branches: Ints) -> Encoder:

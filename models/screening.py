@@ -1,111 +1,157 @@
-"""Every outage against every line for every instance, in bounded memory."""
+"""Every outage against every line, by the checker, boiled down to a few numbers an instance."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-import torch
-from torch import Tensor
+import numpy as np
 
-from models import physics
-from models.constraints import Constraints
+from grid.arrays import Floats, Ints
+from grid.checker import Checker
+from grid.conditions import Conditions
+from grid.problem import TOLERANCE_MW
+from grid.states import state_numbers
+from grid.verdict import KINDS, Verdict
+from models.controls import parted
+from models.pairs import NOMINAL, OTHERS, Pair, Pairs
 
 NEAR_LIMIT = 0.99
 """A line loaded to this share of its limit in some state is close enough to watch."""
 
-_BLOCK_ELEMENTS = 8_000_000  # of the largest tensor alive, (instances, outages, lines or units)
+_NEW_FOR_A_LINE = 2  # outages that one instance may propose
+_ON_A_FLOW = np.isin(KINDS, ("line", "interface", "angle"))
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """What one dispatch breaches. Amounts are in MW, and 0 where nothing is breached."""
+
+    cost: float
+    imbalance: float
+    relative_imbalance: float
+    overload: float  # on the worst line in the nominal state
+    relative_overload: float  # the largest nominal overload as a share of its limit
+    outage_overload: float  # phi: on the worst line after the worst outage
+    worst_state: int  # s_phi
+    pairs: list[Pair]  # that are worth a place in the working set
 
 
 @dataclass(frozen=True, eq=False)
 class Screening:
-    """What T dispatches breach. Amounts are in MW, and 0 where nothing is breached."""
+    findings: Sequence[Finding]
+    distance_mw: float | None  # the mean Euclidean distance to the labels, if there are any
 
-    imbalance: Tensor  # (T,)
-    overload: Tensor  # (T,) on the worst line in the nominal state
-    relative_overload: Tensor  # (T,) the largest nominal overload as a share of its limit
-    outage_overload: Tensor  # (T,) phi: on the worst line after the worst outage
-    worst_outage: Tensor  # (T,) s_phi
-    near_lines: Tensor  # (L,) near or past a limit in some state of some instance
-    near_outages: Tensor  # (S + K,) how often each is the worst for a line near its limit
+    def __len__(self) -> int:
+        return len(self.findings)
+
+    def values(self, name: str) -> Floats:
+        return np.array([getattr(finding, name) for finding in self.findings])
+
+    def median(self, name: str) -> float:
+        return lower_median(self.values(name))
+
+    def tally(self) -> Counter[Pair]:
+        """In how many instances each pair came up."""
+        return Counter(pair for finding in self.findings for pair in finding.pairs)
 
 
-@torch.no_grad()
-def screen(constraints: Constraints, dispatch: Tensor) -> Screening:
-    """Lines 6 to 10 of Algorithm 3, for dispatches (T, G)."""
-    flows = constraints.flows(dispatch)
-    nominal = physics.overloads(flows, constraints.limits)
-    near_lines = (flows.abs() >= NEAR_LIMIT * constraints.limits).any(dim=0)
-    near_outages = near_lines.new_zeros(constraints.outages, dtype=torch.long)
-    phi = dispatch.new_zeros(len(dispatch))
-    worst_outage = torch.zeros_like(phi, dtype=torch.long)
-    for rows, lines, peaks, causes in _peak_flows(constraints, dispatch):
-        limits = constraints.outage_limits[rows][:, lines]
-        phi[rows], line = physics.overloads(peaks, limits).max(dim=1)
-        worst_outage[rows] = causes.gather(1, line[:, None])[:, 0]
-        near = peaks >= NEAR_LIMIT * limits
-        near_lines[lines] |= near.any(dim=0)
-        near_outages += torch.bincount(causes[near], minlength=constraints.outages)
-    return Screening(
-        imbalance=physics.imbalance(dispatch, constraints.demand),
-        overload=_largest(nominal),
-        relative_overload=_largest(nominal / constraints.limits),
-        outage_overload=phi,
-        worst_outage=worst_outage,
-        near_lines=near_lines,
-        near_outages=near_outages,
+def lower_median(values: Floats) -> float:
+    return float(np.quantile(values, 0.5, method="lower"))
+
+
+@dataclass(frozen=True, eq=False)
+class _Overloads:
+    state: Ints
+    line: Ints
+    excess: Floats
+
+    @classmethod
+    def of(cls, verdict: Verdict) -> "_Overloads":
+        found, problem = verdict.breaches, verdict.problem
+        kept, summed = _ON_A_FLOW[found.kind], found.kind == KINDS.index("interface")
+        states = np.append(state_numbers(problem), NOMINAL)[found.outage]
+        lines = found.element + summed * problem.case.branches
+        return cls(states[kept], lines[kept], found.excess_mw[kept])
+
+    def beyond(self, label: "_Overloads") -> "_Overloads":
+        """Less the label's worst on the same line, nominally or after outages."""
+        allowed = np.zeros((2, 1 + max(self.line.max(initial=0), label.line.max(initial=0))))
+        np.maximum.at(allowed, (np.sign(label.state), label.line), label.excess)
+        excess = np.maximum(self.excess - allowed[np.sign(self.state), self.line], 0.0)
+        return replace(self, excess=excess)
+
+    def worst_on_each_line(self, among: np.ndarray, count: int) -> list[Pair]:
+        places = np.flatnonzero(among)
+        places = places[np.lexsort((-self.excess[places], self.line[places]))]
+        lines = self.line[places]
+        rank = np.arange(len(places)) - np.searchsorted(lines, lines)
+        return self.pairs(places[rank < count])
+
+    def pairs(self, places: np.ndarray) -> list[Pair]:
+        return list(Pairs(self.state[places], self.line[places]))
+
+
+def examine(
+    checker: Checker,
+    instance: Conditions,
+    values: Floats,
+    label: Floats | None,
+    known: Pairs | None,
+) -> Finding:
+    """Lines 6 to 10 of Algorithm 3 for one instance.
+
+    Under soft limits the best dispatch overloads some lines on purpose. Penalising that would pull
+    the network away from its labels, so only an overload beyond the label's counts. Given the
+    `known` pairs, those that are breached are listed, with the worst new ones on each line.
+    """
+    verdict = _check(checker, instance, values)
+    over, problem = _Overloads.of(verdict), verdict.problem
+    flows = np.append(verdict.flows_mw, verdict.interface_flows_mw)
+    limits = np.maximum(np.abs(flows[over.line]) - over.excess, TOLERANCE_MW)
+    if label is not None and problem.overload_penalty is not None:
+        over = over.beyond(_Overloads.of(_check(checker, instance, label)))
+    nominal = over.state == NOMINAL
+    after = np.append(np.where(nominal, 0.0, over.excess), 0.0)
+    imbalance = float(np.abs(verdict.imbalance_mw).sum())
+    return Finding(
+        cost=verdict.cost,
+        imbalance=imbalance,
+        relative_imbalance=imbalance / max(abs(problem.demand_mw(instance.loads_mw)), 1.0),
+        overload=float(over.excess[nominal].max(initial=0.0)),
+        relative_overload=float((over.excess / limits)[nominal].max(initial=0.0)),
+        outage_overload=float(after.max()),
+        worst_state=int(np.append(over.state, NOMINAL)[after.argmax()]),
+        pairs=[] if known is None else _telling_pairs(verdict, over, flows, known),
     )
 
 
-@torch.no_grad()
-def allow_overloads(constraints: Constraints, labels: Tensor) -> Constraints:
-    """Raise each instance's limits to the flows of its label.
-
-    Under soft limits the best dispatch overloads some lines on purpose. Penalising that would
-    pull the network away from its labels, so only a further overload counts as a violation.
-    """
-    outage_limits = constraints.outage_limits.clone()
-    for rows, lines, peaks, _ in _peak_flows(constraints, labels):
-        outage_limits[rows, lines] = torch.maximum(outage_limits[rows, lines], peaks)
-    limits = torch.maximum(constraints.limits, constraints.flows(labels).abs())
-    return replace(constraints, limits=limits, outage_limits=outage_limits)
+def near_limits(checker: Checker, instances: Conditions, values: Iterable[Floats]) -> Counter[Pair]:
+    """Each line that comes near its limit, with its worst outage or nominally, and how often."""
+    case, found = checker.problem.case, Counter[Pair]()
+    for instance, controls in zip(instances, values, strict=True):
+        ratings = NEAR_LIMIT * instance.rerated(case, checker.problem.limit_mw)
+        over = _Overloads.of(_check(checker, replace(instance, ratings_mw=ratings), controls))
+        nominal = over.state == NOMINAL
+        found.update(over.pairs(nominal) + over.worst_on_each_line(~nominal, 1))
+    return found
 
 
-def _peak_flows(
-    constraints: Constraints, dispatch: Tensor
-) -> Iterator[tuple[slice, Tensor, Tensor, Tensor]]:
-    """Blocks of (rows, lines, largest |flow| over outages, the outage that causes it).
-
-    Lines that are left out cannot come near their limit after any outage.
-    """
-    if not constraints.outages or not constraints.ptdf.shape[1]:
-        return
-    units = dispatch.shape[1]
-    # The most that each line's flow can change for each MW that is lost, or that responds.
-    unit_reach = constraints.ptdf.abs()
-    branch_reach = constraints.lodf.abs()
-    size = max(1, min(256, _BLOCK_ELEMENTS // (constraints.outages * units)))
-    for start in range(0, len(dispatch), size):
-        rows = slice(start, start + size)
-        block, outputs = constraints.take(rows), dispatch[rows]
-        flows, changes = block.flows(outputs), block.output_changes(outputs)
-        reach = flows.new_zeros(flows.shape[1])
-        if len(block.gen_outages):
-            lost = outputs[:, block.gen_outages].abs().amax(dim=0)
-            reach = (lost[:, None] * unit_reach[block.gen_outages]).amax(dim=0)
-            reach += changes.amax(dim=(0, 1)).relu() @ unit_reach
-        if len(block.lodf):
-            lost = block.lost_flows(outputs).abs().amax(dim=0)
-            reach = torch.maximum(reach, (lost[:, None] * branch_reach).amax(dim=0))
-        at_risk = (flows.abs() + reach >= NEAR_LIMIT * block.outage_limits).any(dim=0)
-        lines = at_risk.nonzero()[:, 0]
-        if len(lines):
-            parts = [
-                block.on_lines(part).outage_flows(outputs, flows[:, part], changes).abs_().max(1)
-                for part in lines.split(max(1, _BLOCK_ELEMENTS // (size * block.outages)))
-            ]
-            peaks, causes = (torch.cat(values, dim=1) for values in zip(*parts, strict=True))
-            yield rows, lines, peaks, causes
+def _telling_pairs(verdict: Verdict, over: _Overloads, flows: Floats, known: Pairs) -> list[Pair]:
+    """A line that is over before any outage is over after nearly all. One pair stands for those."""
+    low, high = verdict.problem.flow_limits.after_mw
+    already = np.maximum(np.maximum(low - flows, flows - high), 0.0)
+    nominal = over.state == NOMINAL
+    caused = ~nominal & (over.excess > already[over.line] + 1e-3)
+    codes = (pairs.state * len(flows) + pairs.line for pairs in (over, known))
+    listed = np.isin(*codes)
+    others = np.flatnonzero(already) if len(verdict.problem.outages) else []
+    return [
+        *over.pairs(nominal | (caused & listed)),
+        *over.worst_on_each_line(caused & ~listed, _NEW_FOR_A_LINE),
+        *((OTHERS, int(line)) for line in others),
+    ]
 
 
-def _largest(amounts: Tensor) -> Tensor:
-    """The largest in each row, and 0 on a grid without lines."""
-    return torch.nn.functional.pad(amounts, (0, 1)).amax(dim=1)
+def _check(checker: Checker, instance: Conditions, values: Floats) -> Verdict:
+    dispatch, dc_flow = parted(checker.problem, values)
+    return checker.check(instance, dispatch, listed=0, dc_flow_mw=dc_flow)

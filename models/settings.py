@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from grid.settings import Settings
 
-ModelName = Literal["baseline", "nominal", "ccga", "projected"]
+ModelName = Literal["baseline", "nominal", "ccga", "projected", "priced"]
 
 
 class TrainSettings(Settings):
@@ -36,6 +36,22 @@ class TrainSettings(Settings):
     )
     nominal_tolerance: float = Field(
         0.015, ge=0, description="Beta c: median relative nominal violation that allows stopping."
+    )
+    market_steps: int = Field(
+        600, ge=1, description="Minibatches for `priced`, in all. It ignores `steps` and `rounds`."
+    )
+    market_layers: int = Field(24, ge=2, le=1000, description="Price updates inside `priced`.")
+    market_pairs: int = Field(
+        256, ge=1, le=8192, description="Pairs of a state and a limit that `priced` has prices for."
+    )
+    market_penalty: float | None = Field(
+        None,
+        gt=0,
+        description="$/MW of overload in the loss of `priced`; null for the grid's. A lower one "
+        "gives a better seed and a worse prediction alone.",
+    )
+    loss_pairs: int = Field(
+        4000, ge=1, description="Most such pairs in the loss of `priced`, besides its own."
     )
     seed: int = Field(0, ge=0, lt=2**63, description="Seeds the weights and the minibatches.")
     accelerator: Literal["auto", "cpu", "cuda", "mps"] = Field(

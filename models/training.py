@@ -1,6 +1,9 @@
 """Put each model together, train it from its last checkpoint, and export it."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any, cast
 
@@ -9,107 +12,138 @@ import torch
 from pytorch_lightning import Callback, LightningModule, Trainer
 from pytorch_lightning.callbacks import ModelCheckpoint
 
-from grid.arrays import Ints
-from grid.problem import Problem
+from grid.checker import Checker
+from grid.errors import InputError
+from grid.states import outage_of
 from models.checkpoints import VersionedCheckpoints, read_checkpoint
 from models.contingencies import AddContingencies
+from models.controls import controls_of
 from models.devices import device_options
-from models.examples import Examples, labelled_constraints
-from models.job_folder import Job, checkpoint_path, model_folder
+from models.features import LOADS, feature_blocks
+from models.feeding import Feeder
+from models.job import Job, checkpoint_path, model_folder
 from models.lagrangian import LagrangianDual
-from models.losses import EconomicLoss, Loss
+from models.losses import CostLoss, EconomicLoss, Loss
 from models.network import DispatchNetwork
-from models.predictor import Predictor, TrainingRange, save_predictor
-from models.scaling import Encoder, flow_encoder, load_encoder
-from models.screening import Screening, screen
+from models.pairs import NOMINAL, Pair
+from models.predictor import Predictor, save_predictor
+from models.priced import PricedNetwork
+from models.scaling import Encoder, flow_encoder, plain_encoder, side_by_side
+from models.screening import near_limits
 from models.settings import ModelName
+from models.training_range import TrainingRange
 
 Listener = Callable[[dict[str, Any]], None]
 
 _MOST_STARTING_OUTAGES = 24  # each one slows every step; Algorithm 3 adds any other that matters
+_LEAST_SAMPLE = 1024  # instances that scales are taken from, where more can be drawn
 
 
 def train_models(
     job: Job, folder: Path, listener: Listener = lambda _: None, callbacks: Sequence[Callback] = ()
 ) -> None:
     """Train the job's models into `folder`, going on from the checkpoints there."""
-    build = module_builder(job)
+    workshop = Workshop(job)
     for place, name in enumerate(job.settings.models):
-        module, encoder = build(name)
+        module = workshop.build(name)
         if name in ("nominal", "ccga") and "baseline" in job.settings.models[:place]:
             # With all multipliers at zero, the first pass is the baseline's training over again.
             module.skip_first_pass(read_checkpoint(checkpoint_path(folder, "baseline")))
-        outages = [AddContingencies(job.problem)] if name in ("ccga", "projected") else []
+        outages = [] if name in ("baseline", "nominal") else [AddContingencies()]
         checkpoint = checkpoint_path(folder, name)
         trainer = _trainer(job, checkpoint, [*outages, _Reporter(listener), *callbacks])
         trainer.fit(module, ckpt_path=checkpoint if checkpoint.exists() else None)
         if trainer.is_global_zero:
-            save_predictor(export(job, name, module, encoder), model_folder(folder, name))
+            save_predictor(workshop.export(name, module), model_folder(folder, name))
             listener({"event": "trained"})
         trainer.strategy.barrier()
 
 
-def module_builder(job: Job) -> Callable[[ModelName], tuple[LagrangianDual, Encoder]]:
-    """Do the work that all models share, and return what builds an untrained one."""
-    problem, settings, parts = job.problem, job.settings, (job.train, job.validation)
-    tensors = [labelled_constraints(problem, part) for part in parts]
-    labels, constraints = tensors[0]
-    binding = screen(constraints, labels)
+class Workshop:
+    """Builds untrained modules and exports trained ones, doing once the work that they share."""
 
-    def build(name: ModelName) -> tuple[LagrangianDual, Encoder]:
-        projected = name == "projected"
-        if projected:
-            encoder = flow_encoder(problem, job.train.loads_mw, _telling_branches(problem, binding))
-        else:
-            encoder = load_encoder(job.train.loads_mw)
-        train, validation = (
-            Examples(torch.tensor(encoder(part.loads_mw), dtype=torch.float32), *rest)
-            for part, rest in zip(parts, tensors, strict=True)
-        )
+    def __init__(self, job: Job) -> None:
+        self._job, self._checker, source = job, Checker(job.problem), job.train
+        self._sample = source.sample.conditions
+        drawn = []
+        if source.draw and source.sample.labels_mw is None and len(source) < _LEAST_SAMPLE:
+            self._sample = source.draw(np.random.default_rng([0, 0, 0, 3]), _LEAST_SAMPLE)
+            drawn.append(self._sample)
+        stored = (block.conditions for block in source.blocks())
+        self._range = TrainingRange.over(job.problem.case, chain(stored, drawn))
+
+    def build(self, name: ModelName) -> LagrangianDual:
+        job, problem, settings = self._job, self._job.problem, self._job.settings
+        labels, reads = job.train.sample.labels_mw, self._range.reads
+        encoder, controls = self._encoder(name), controls_of(problem, self._sample)
+        feeder, inputs = Feeder(problem, reads, encoder), encoder.matrix.shape[1]
         torch.manual_seed(settings.seed)
-        features, dispatch = train.inputs.shape[1], job.train.dispatch_mw
-        module = LagrangianDual(
-            DispatchNetwork(problem.case, dispatch, features, settings.width, projected),
-            EconomicLoss(problem, dispatch) if projected else Loss(),
-            train,
-            validation,
-            settings,
-            watched=binding.near_lines,
-            dualised=name != "baseline",
-        )
+        if name == "priced":
+            priced = PricedNetwork(problem, controls, inputs, settings)
+            return LagrangianDual(
+                job, priced, CostLoss(problem, priced.price), feeder, self._checker, True
+            )
+        if labels is None:
+            raise InputError(
+                f"train.models: {name} needs labels, and the dataset's training instances have "
+                "none; train only `priced`, or set dataset.label_training"
+            )
+        projected = name == "projected"
+        network = DispatchNetwork(labels, inputs, settings.width, projected, len(reads) > 1)
+        loss = EconomicLoss(controls, labels) if projected else Loss()
+        module = LagrangianDual(job, network, loss, feeder, self._checker, name != "baseline")
+        module.watched[[line for _, line in self._binding]] = True
         if projected:
-            counts, outages = binding.near_outages.sort(descending=True, stable=True)
-            module.penalise_from_the_start(outages[counts > 0][:_MOST_STARTING_OUTAGES])
-        return module, encoder
+            counts = Counter[int]()
+            for (state, _), count in sorted(self._binding.items()):
+                counts[state] += count
+            del counts[NOMINAL]
+            module.penalise_from_the_start(
+                [s for s, _ in counts.most_common(_MOST_STARTING_OUTAGES)]
+            )
+        return module
 
-    return build
+    def export(self, name: ModelName, module: LagrangianDual) -> Predictor:
+        """The module's network as a NumPy predictor."""
+        job, progress = self._job, module.progress
+        return Predictor(
+            name=name,
+            problem=job.problem,
+            training_range=self._range,
+            training={
+                "settings": job.settings.model_dump(mode="json"),
+                "dataset": job.dataset,
+                "instances": len(job.train),
+                "labels": 0 if name == "priced" else len(job.train),
+                "stopped": progress.stopped,
+                "history": progress.history,
+                "samples": progress.samples,
+                "seconds": progress.seconds,
+                "cpu_seconds": progress.cpu_seconds,
+            },
+            **module.network.exported(module.feeder.encoder),
+        )
 
+    def _encoder(self, name: ModelName) -> Encoder:
+        problem = self._job.problem
+        blocks = feature_blocks(problem.case, self._sample, self._range.reads)
+        encoders = {block: plain_encoder(values) for block, values in blocks.items()}
+        if name == "projected" and self._job.train.sample.labels_mw is not None:
+            # Lines that come near a limit in some label, and branches whose loss takes them there.
+            outages = filter(None, (outage_of(problem, state) for state, _ in self._binding))
+            lost = [branch for outage in outages for branch in outage.branches]
+            lines = [line for _, line in self._binding if line < problem.case.branches]
+            if problem.interfaces:
+                lines += np.flatnonzero(problem.interfaces.weights.any(axis=0)).tolist()
+            branches = np.unique(np.array(lines + lost, dtype=np.int64))
+            encoders[LOADS] = flow_encoder(problem, blocks[LOADS], branches)
+        return side_by_side(list(encoders.values()))
 
-def _telling_branches(problem: Problem, binding: Screening) -> Ints:
-    """Lines that come near a limit in some label, and branches whose loss takes them there."""
-    lost = problem.branch_outages[binding.near_outages.numpy()[len(problem.gen_outages) :] > 0]
-    return np.union1d(np.flatnonzero(binding.near_lines.numpy()), lost)
-
-
-def export(job: Job, name: ModelName, module: LagrangianDual, encoder: Encoder) -> Predictor:
-    """The module's network as a NumPy predictor."""
-    network = module.network
-    layers, shortcut = network.folded(encoder)
-    return Predictor(
-        name=name,
-        problem=job.problem,
-        layers=layers,
-        shortcut=shortcut,
-        balance_spread_mw=network.spread.cpu().double().numpy() if network.projected else None,
-        training_range=TrainingRange.of(job.train.loads_mw),
-        training={
-            "settings": job.settings.model_dump(mode="json"),
-            "dataset": job.dataset,
-            "instances": len(job.train.loads_mw),
-            "stopped": module.progress.stopped,
-            "history": module.progress.history,
-        },
-    )
+    @cached_property
+    def _binding(self) -> Counter[Pair]:
+        sample = self._job.train.sample
+        assert sample.labels_mw is not None
+        return near_limits(self._checker, sample.conditions, sample.labels_mw)
 
 
 def _trainer(job: Job, checkpoint: Path, callbacks: list[Callback]) -> Trainer:

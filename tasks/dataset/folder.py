@@ -1,37 +1,57 @@
 """Read a dataset folder."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from grid.arrays import Floats, Ints
+from grid.conditions import Conditions
 from grid.errors import InputError
 from grid.problem import Problem
 from grid.store import fingerprint, load_problem, require_version
-from tasks.dataset.shards import FORMAT_VERSION, matrix, read_parquet, shard_path
+from tasks.dataset.shards import (
+    FORMAT_VERSION,
+    UNSOLVED,
+    conditions_in,
+    matrix,
+    read_parquet,
+    shard_path,
+)
 
 SplitName = Literal["train", "validation", "test"]
+SPLITS: tuple[SplitName, ...] = get_args(SplitName)
 
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """Labelled instances, in instance order. NaN stands for a bound that is not known."""
+    """Instances with their labels. NaN stands for what is not known, such as a missing label."""
 
     ids: Ints  # the dataset's instance numbers
-    loads_mw: Floats  # (instances, buses)
+    conditions: Conditions
     dispatch_mw: Floats  # (instances, units)
     signals: Floats  # (instances, generator outages): n_s
     cost: Floats
     lower_bound: Floats
     gap: Floats
     seconds: Floats
+    generation_cost: Floats
+    dc_flow_mw: Floats | None = None  # (instances, DC lines), where those are optimised
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def __getitem__(self, rows: slice | Ints) -> "Split":
+        parts = (getattr(self, part.name) for part in fields(self))
+        return Split(*(None if part is None else part[rows] for part in parts))  # type: ignore[arg-type]
+
+    @property
+    def loads_mw(self) -> Floats:
+        return self.conditions.loads_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,27 +78,61 @@ class Dataset:
         """The proven gap of every label that has one."""
         return np.asarray(self.index["gap"].drop_null().to_numpy(), dtype=float)
 
+    @property
+    def trains_on_labels(self) -> bool:
+        """Whether the training instances were solved."""
+        return not self.counts.get(UNSOLVED)
+
+    def rows(self, name: SplitName) -> Ints:
+        """A split's rows of the index."""
+        return np.flatnonzero(pc.equal(self.index["split"], name).to_numpy())
+
+    def by_shard(self, rows: Ints) -> list[Ints]:
+        """Rising rows of the index, apart for each shard."""
+        shards = self.index["shard"].take(rows).to_numpy()
+        return np.split(rows, np.flatnonzero(np.diff(shards)) + 1)
+
     def split(self, name: SplitName, limit: int | None = None) -> Split:
-        """Load a split, or a seeded sample of at most `limit` instances of it."""
-        rows = np.flatnonzero(self.index["split"].to_numpy() == name)
+        """Load a split in instance order, or a seeded sample of at most `limit` instances of it."""
+        rows = self.rows(name)
+        if not len(rows):
+            raise InputError(f"{self.folder}: the {name} split is empty; label more instances")
         if limit is not None and limit < len(rows):
             rng = np.random.default_rng(self.metadata["settings"]["dataset"]["seed"])
             rows = np.sort(rng.permutation(rows)[:limit])
-        chosen = self.index.take(rows)
-        ids, shards = chosen["instance"].to_numpy(), chosen["shard"].to_numpy()
-        case, outages = self.problem.case, len(self.problem.gen_outages)
-        loads, dispatch, signals = (
-            np.empty((len(rows), width)) for width in (case.buses, case.units, outages)
+        return self.read(rows)
+
+    def read(self, rows: Ints) -> Split:
+        """Load rising rows of the index, all of one split."""
+        case = self.problem.case
+        table = pa.concat_tables(map(self._shard_rows, self.by_shard(rows)))
+
+        def label(name: str, width: int) -> Floats:
+            solved = not table[name].null_count
+            return matrix(table[name]) if solved else np.full((len(rows), width), np.nan)
+
+        dispatch = label("dispatch_mw", case.gen_table_rows)[:, case.gen_rows - 1]
+        numbers = {
+            name: table[name].to_numpy() for name in ("cost", "lower_bound", "gap", "seconds")
+        }
+        if "generation_cost" in table.column_names:
+            numbers["generation_cost"] = table["generation_cost"].to_numpy()
+        else:  # format 1
+            numbers["generation_cost"] = np.array([case.costs.total(row) for row in dispatch])
+        lines = self.problem.dc_decisions
+        return Split(
+            table["instance"].to_numpy(),
+            conditions_in(table),
+            dispatch,
+            label("signals", len(self.metadata["outage_gen_rows"])),
+            **numbers,
+            dc_flow_mw=label("dc_flow_mw", lines) if lines else None,
         )
-        for number in np.unique(shards):
-            here = shards == number
-            table = read_parquet(shard_path(self.folder, number))
-            table = table.take(np.searchsorted(table["instance"].to_numpy(), ids[here]))
-            loads[here] = matrix(table["loads_mw"], case.buses)
-            dispatch[here] = matrix(table["dispatch_mw"], case.gen_table_rows)[:, case.gen_rows - 1]
-            signals[here] = matrix(table["signals"], outages)
-        scalars = (chosen[key].to_numpy() for key in ("cost", "lower_bound", "gap", "seconds"))
-        return Split(ids, loads, dispatch, signals, *scalars)
+
+    def _shard_rows(self, rows: Ints) -> pa.Table:
+        """Instances are numbered by their row of the index."""
+        table = read_parquet(shard_path(self.folder, self.index["shard"][rows[0]].as_py()))
+        return table.take(np.searchsorted(table["instance"].to_numpy(), rows))
 
 
 def open_dataset(folder: Path) -> Dataset:

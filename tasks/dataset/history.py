@@ -1,6 +1,7 @@
-"""A user's table of past loads, as the source of a dataset."""
+"""A user's tables of past instances, as the source of a dataset."""
 
 import io
+from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -9,22 +10,49 @@ import numpy as np
 
 from grid.arrays import Floats, Ints
 from grid.atomic import atomic_path
-from grid.errors import notify
+from grid.condition_tables import ConditionTable
+from grid.conditions import Conditions
+from grid.errors import InputError, notify
+from grid.settings import ConditionSettings
 
 
-def save_inputs(path: Path, loads_mw: Floats, dispatch_mw: Floats | None) -> None:
+@dataclass(frozen=True, eq=False)
+class Past:
+    """Some instances, with what was dispatched where that is known."""
+
+    conditions: Conditions
+    dispatch_mw: Floats | None = None  # (instances, units); a row of NaN where there is none
+    dc_flow_mw: Floats | None = None
+
+
+def save_past(path: Path, table: ConditionTable, rows: range) -> None:
     """Store one shard's rows, so that its worker need not read the whole table."""
-    given = np.empty((len(loads_mw), 0)) if dispatch_mw is None else dispatch_mw
+    given = {"dispatch_mw": table.dispatch_mw, "dc_flow_mw": table.dc_flow_mw}
+    arrays: dict[str, Any] = table.take(rows).arrays()
+    arrays |= {name: values[rows] for name, values in given.items() if values is not None}
     buffer = io.BytesIO()
-    np.savez(buffer, loads_mw=loads_mw, dispatch_mw=given)
+    np.savez(buffer, **arrays)
     with atomic_path(path) as scratch:
         scratch.write_bytes(buffer.getvalue())
 
 
-def load_inputs(path: Path) -> tuple[Floats, Floats | None]:
+def load_past(path: Path) -> Past:
     with np.load(path, allow_pickle=False) as file:
-        loads, given = file["loads_mw"], file["dispatch_mw"]
-    return loads, given if given.size else None
+        arrays = dict(file)
+    given = [arrays.pop(name, None) for name in ("dispatch_mw", "dc_flow_mw")]
+    return Past(Conditions(**arrays), *given)
+
+
+def history_files(tables: ConditionSettings, root: Path) -> list[Path]:
+    """Every table that the settings name."""
+    files = []
+    for key, names in tables:
+        for name in [names] if isinstance(names, str) else names or ():
+            if not (path := root / name).is_file():
+                shown = "history" if key == "loads" else key
+                raise InputError(f"{path}: no such file (dataset.{shown})")
+            files.append(path)
+    return files
 
 
 def time_order(path: Path, ids: list[Any] | None, count: int) -> Ints:

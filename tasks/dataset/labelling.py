@@ -1,35 +1,37 @@
 """Label one shard. This runs in the workers, and imports neither Prefect nor MLflow."""
 
 import time
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from grid.arrays import Floats
-from grid.case import Grid
+from grid.arrays import Ints
 from grid.errors import InputError
+from grid.problem import Problem
 from grid.store import fingerprint
 from solvers.result import Outcome
 from solvers.settings import SolverSettings
 from solvers.solver import Solver
-from tasks.dataset.history import load_inputs
-from tasks.dataset.sampling import Sweep, sample_loads
-from tasks.dataset.shards import labels_table, read_parquet, shard_path, write_parquet
+from tasks.dataset.history import Past, load_past
+from tasks.dataset.sampling import Sampler, Sweep
+from tasks.dataset.shards import UNSOLVED, labels_table, read_parquet, shard_path, write_parquet
 from tasks.errors import StageError
 from tasks.services.workers import solver_for
 
 
 @dataclass(frozen=True)
 class Shard:
-    """One piece of labelling: some instances, and where their loads come from."""
+    """One piece of labelling: some instances, and where they come from."""
 
     dataset: Path  # the folder that holds grid.npz, and that the shard is written to
     number: int
     instances: range
     source: Sweep | Path  # a sampler, or these instances' rows of a history table
     solver: SolverSettings
+    unsolved: tuple[int, ...] = ()  # training instances that need no label
 
     @property
     def path(self) -> Path:
@@ -43,23 +45,23 @@ class Shard:
             return False
 
 
-def label_loads(solver: Solver, loads_mw: Floats, given_mw: Floats | None = None) -> list[Outcome]:
-    """A result for each row of loads (T, buses), solved in load order, each from its neighbour's.
+def label_instances(solver: Solver, past: Past, wanted: Ints) -> Iterator[tuple[int, Outcome]]:
+    """Each wanted row with its result, in load order. `seconds` is CPU time.
 
-    A row of `given_mw` (T, units) that is not NaN is checked instead of being solved.
+    Where only loads differ, a solve starts from its neighbour's. Under other conditions that is
+    worse than no start. A dispatch that the history gives is checked instead.
     """
-    results: dict[int, Outcome] = {}
-    neighbour = None
-    for row in np.argsort(loads_mw.sum(axis=1), kind="stable").tolist():
-        if given_mw is not None and not np.isnan(given_mw[row]).all():
-            results[row] = _check_given(solver, loads_mw[row], given_mw[row])
-            continue
-        results[row] = result = solver.solve(loads_mw[row], neighbour)
-        if result.interrupted:  # a solve that was cut short must not pass for a label
-            raise KeyboardInterrupt
-        if result.dispatch_mw is not None:
-            neighbour = result
-    return [results[row] for row in range(len(loads_mw))]
+    conditions, given, neighbour = past.conditions, past.dispatch_mw, None
+    for row in wanted[np.argsort(conditions.loads_mw[wanted].sum(axis=1), kind="stable")].tolist():
+        started = time.thread_time()
+        if given is not None and not np.isnan(given[row]).all():
+            result = _check_given(solver, past, row)
+        else:
+            # A solve that was cut short must not pass for a label.
+            result = solver.solve(conditions[row], neighbour).uninterrupted()
+            if result.dispatch_mw is not None and conditions.loads_only:
+                neighbour = result
+        yield row, replace(result, seconds=time.thread_time() - started)
 
 
 def label_shard(shard: Shard) -> None:
@@ -70,50 +72,68 @@ def label_shard(shard: Shard) -> None:
             f"a worker cannot see {grid_file}; workers need the project folder at the same path"
         )
     solver = solver_for(grid_file, shard.solver)
-    case = solver.problem.case
+    problem = solver.prepare().problem
     if isinstance(shard.source, Sweep):
-        loads, given = sample_loads(case, shard.source, shard.instances), None
+        past = Past(Sampler(problem.case, shard.source).numbered(shard.instances))
     else:
-        loads, given = load_inputs(shard.source)
-    results = label_loads(solver, loads, given)
-    rows = [_row(case, *row) for row in zip(shard.instances, loads, results, strict=True)]
+        past = load_past(shard.source)
+    rows: list[dict[str, Any]] = [
+        {"instance": number, "status": UNSOLVED, "load_mw": float(instance.loads_mw.sum())}
+        | instance.arrays()
+        for number, instance in zip(shard.instances, past.conditions, strict=True)
+    ]
+    wanted = np.flatnonzero(~np.isin(shard.instances, shard.unsolved))
+    for row, result in label_instances(solver, past, wanted):
+        rows[row] |= _label(problem, result)
     metadata = {
-        "grid_fingerprint": fingerprint(solver.problem),
+        "grid_fingerprint": fingerprint(problem),
         "solver": shard.solver.model_dump(mode="json"),
     }
     write_parquet(shard.path, labels_table(rows), metadata)
 
 
-def _check_given(solver: Solver, loads_mw: Floats, dispatch_mw: Floats) -> Outcome:
-    started = time.perf_counter()
-    verdict = solver.checker.check(loads_mw, dispatch_mw, listed=1)
+def signalled_units(problem: Problem) -> Ints:
+    """The units whose outage has a place in `signals`: in force, or so once switched on."""
+    asked = problem.asked_for[0]
+    return np.union1d(problem.gen_outages, asked[~problem.case.units_on[asked]])
+
+
+def _check_given(solver: Solver, past: Past, row: int) -> Outcome:
+    assert past.dispatch_mw is not None
+    dispatch, sent, lines = past.dispatch_mw[row], None, solver.problem.case.dc_lines
+    if solver.problem.dc_decisions and lines:
+        given = lines.scheduled_mw if past.dc_flow_mw is None else past.dc_flow_mw[row]
+        sent = np.where(np.isnan(given), lines.scheduled_mw, given)
+    verdict = solver.checker.check(past.conditions[row], dispatch, listed=1, dc_flow_mw=sent)
     return Outcome(
         status="secure" if verdict.secure else "insecure",
-        seconds=time.perf_counter() - started,
-        cost=float(solver.problem.case.costs.total(dispatch_mw)),
-        dispatch_mw=dispatch_mw,
+        seconds=0.0,
+        cost=verdict.cost,
+        dispatch_mw=dispatch,
+        dc_flow_mw=sent,
         verdict=verdict,
         method="history",
     )
 
 
-def _row(case: Grid, instance: int, loads_mw: Floats, result: Outcome) -> dict[str, Any]:
-    row = {
-        "instance": instance,
+def _label(problem: Problem, result: Outcome) -> dict[str, Any]:
+    row: dict[str, Any] = {
         "status": result.status,
         "source": "history" if result.method == "history" else "solver",
-        "load_mw": float(loads_mw.sum()),
         "cost": result.cost,
         "lower_bound": result.lower_bound,
         "gap": result.gap,
         "seconds": result.seconds,
-        "loads_mw": loads_mw,
     }
     if result.dispatch_mw is not None and (verdict := result.verdict) is not None:
+        case, signals = problem.case, np.full(problem.case.units, np.nan)
+        signals[verdict.problem.gen_outages] = verdict.signals
         row |= {
+            "generation_cost": verdict.generation_cost,
             "dispatch_mw": case.to_gen_table(result.dispatch_mw),
-            "signals": verdict.signals,
+            "dc_flow_mw": result.dc_flow_mw,
+            "signals": signals[signalled_units(problem)],
             "max_violation_mw": verdict.max_violation_mw,
-            "note": verdict.violations[0].describe(case) if verdict.violations else None,
+            "note": None if verdict.secure or not verdict.worst else verdict.worst.describe(case),
         }
     return row

@@ -1,21 +1,23 @@
 """Decide what a dataset's shards are, and stop before labelling a sweep that cannot succeed."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Bools, Floats, Ints
 from grid.atomic import write_text
-from grid.loads import read_loads
+from grid.condition_tables import ConditionTable
+from grid.conditions import Conditions
 from grid.problem import Problem
 from solvers.diagnosis import diagnose, feasible_edge
 from solvers.solver import Solver
-from tasks.dataset.history import save_inputs, time_order
+from tasks.dataset.folder import SPLITS
+from tasks.dataset.history import save_past, time_order
 from tasks.dataset.labelling import Shard
-from tasks.dataset.sampling import Sweep, sample_loads
+from tasks.dataset.sampling import Sampler, Sweep
 from tasks.dataset.settings import DatasetSettings
 from tasks.errors import StageError
 from tasks.project.params import Params
@@ -29,8 +31,9 @@ class Plan:
 
     shards: list[Shard]
     sweep: Sweep | None = None
-    ids: list[Any] | None = None  # the history table's, as given
+    history: ConditionTable | None = None
     time_order: Ints | None = None  # for a split by time
+    splits: NDArray | None = None  # where they decide what is solved, and so come first
 
 
 def plan_sweep(problem: Problem, params: Params, work: Path) -> Plan:
@@ -41,27 +44,56 @@ def plan_sweep(problem: Problem, params: Params, work: Path) -> Plan:
         write_text(settled, json.dumps({"end": end}))
     sweep = Sweep(params.dataset, json.loads(settled.read_text())["end"])
     pieces = enumerate(_pieces(sweep.count, params.dataset.shard_size))
-    return Plan([Shard(work / "dataset", *piece, sweep, params.solver) for piece in pieces], sweep)
+    shards = [Shard(work / "dataset", *piece, sweep, params.solver) for piece in pieces]
+    return _sparing_training(Plan(shards, sweep), params.dataset)
 
 
-def plan_history(problem: Problem, params: Params, work: Path, path: Path) -> Plan:
-    table = read_loads(path, problem.case)
-    count, given = len(table.loads_mw), table.dispatch_mw
-    shards = []
-    for number, rows in enumerate(_pieces(count, params.dataset.shard_size)):
+def plan_history(table: ConditionTable, params: Params, work: Path, named: Path) -> Plan:
+    """`named` is the table that messages speak of."""
+    shards, order = [], None
+    for number, rows in enumerate(_pieces(len(table), params.dataset.shard_size)):
         inputs = work / "inputs" / f"{number:06d}.npz"
-        save_inputs(inputs, table.loads_mw[rows], None if given is None else given[rows])
+        save_past(inputs, table, rows)
         shards.append(Shard(work / "dataset", number, rows, inputs, params.solver))
-    order = time_order(path, table.ids, count) if params.dataset.split == "time" else None
-    return Plan(shards, ids=table.ids, time_order=order)
+    if params.dataset.split == "time":
+        order = time_order(named, table.times or table.ids, len(table))
+    return _sparing_training(Plan(shards, history=table, time_order=order), params.dataset)
 
 
-def why_infeasible(solver: Solver, loads_mw: Floats) -> str:
-    return diagnose(solver, loads_mw).text
+def assign_splits(usable: Bools, settings: DatasetSettings, order: Ints | None = None) -> NDArray:
+    """Each instance's split, or `none`. Splits follow `order` if given, and are seeded if not."""
+    if order is None:
+        order = np.random.default_rng(settings.seed).permutation(len(usable))
+    order = order[usable[order]]
+    train = min(max(round(settings.train_fraction * len(order)), 1), len(order) - 2)
+    validation = max(round(settings.validation_fraction * len(order)), 1)
+    ends = [train, min(train + validation, len(order) - 1)]
+    splits = np.full(len(usable), "none", dtype=object)
+    for name, rows in zip(SPLITS, np.split(order, ends), strict=True):
+        splits[rows] = name
+    return splits
+
+
+def _sparing_training(plan: Plan, settings: DatasetSettings) -> Plan:
+    if settings.label_training:
+        return plan
+    everything = np.ones(plan.shards[-1].instances.stop, dtype=bool)
+    splits = assign_splits(everything, settings, plan.time_order)
+    shards = [
+        replace(shard, unsolved=tuple(n for n in shard.instances if splits[n] == "train"))
+        for shard in plan.shards
+    ]
+    return replace(plan, shards=shards, splits=splits)
+
+
+def why_infeasible(solver: Solver, instance: Floats | Conditions) -> str:
+    return diagnose(solver, instance).text
 
 
 def _sweep_end(solver: Solver, settings: DatasetSettings) -> float:
-    case, start = solver.problem.case, settings.start
+    problem, case, start = solver.problem, solver.problem.case, settings.start
+    if problem.overload_penalty and problem.shortfall_penalty:  # then nothing is infeasible
+        return max(start, 1.0) if settings.end == "auto" else settings.end
     if settings.end == "auto":
         edge = feasible_edge(solver, case.load_mw, start)
         if edge is not None:
@@ -70,8 +102,8 @@ def _sweep_end(solver: Solver, settings: DatasetSettings) -> float:
     else:
         sweep = Sweep(settings, settings.end)
         probes = np.unique(np.linspace(0, sweep.count - 1, _PROBES).astype(int)).tolist()
-        loads = (sample_loads(case, sweep, range(probe, probe + 1))[0] for probe in probes)
-        if any(solver.recover(row, None).status != "infeasible" for row in loads):
+        tried = Sampler(case, sweep).numbered(probes)
+        if any(solver.recover(instance, None).status != "infeasible" for instance in tried):
             return settings.end
         finding = (
             f"all {len(probes)} instances tried between {start:.1%} and {settings.end:.1%} of the "

@@ -1,5 +1,6 @@
-"""Load samplers. Each instance has its own random stream, so any shard can draw its own loads."""
+"""Samplers. Each instance has its own random stream, so any shard can draw its own."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,9 @@ from scipy.sparse.csgraph import depth_first_order, dijkstra
 
 from grid.arrays import Floats, Ints
 from grid.case import Grid
+from grid.conditions import Conditions
 from grid.errors import InputError
+from models.features import average_prices
 from tasks.dataset.settings import MAX_INSTANCES, DatasetSettings
 
 _MOST_DEVIATIONS = 2.5  # regional factors are cut off here, so that no load changes sign
@@ -41,18 +44,45 @@ class Regions:
     mixing: Floats  # (regions, regions): turns independent draws into correlated ones
 
 
-def sample_loads(case: Grid, sweep: Sweep, instances: range) -> Floats:
-    """Loads (instances, buses): case load × system level × regional factor × noise on each bus."""
-    settings = sweep.settings
-    regions = find_regions(case, settings.regions) if settings.sampler == "wide" else None
-    loads = np.empty((len(instances), case.buses))
-    for row, instance in enumerate(instances):
-        rng = np.random.default_rng([settings.seed, instance])
+class Sampler:
+    """Loads are case load × system level × regional factor × noise on each bus."""
+
+    def __init__(self, case: Grid, sweep: Sweep) -> None:
+        self._case, self._sweep, self._settings = case, sweep, sweep.settings
+        regional = self._settings.sampler != "sweep"
+        self._regions = find_regions(case, self._settings.regions) if regional else None
+        self._offers = average_prices(case)
+
+    def numbered(self, instances: Sequence[int]) -> Conditions:
+        """These instances of the dataset."""
+        streams = (np.random.default_rng([self._settings.seed, number]) for number in instances)
+        return Conditions.stack(list(map(self._draw, map(self._sweep.level, instances), streams)))
+
+    def fresh(self, rng: np.random.Generator, count: int) -> Conditions:
+        """New instances, at any level of the sweep."""
+        levels = rng.uniform(self._settings.start, self._sweep.end, count)
+        return Conditions.stack([self._draw(level, rng) for level in levels])
+
+    def _draw(self, level: float, rng: np.random.Generator) -> Conditions:
+        case, settings = self._case, self._settings
         factor = 1 + rng.uniform(-settings.noise, settings.noise, case.buses)
-        if regions is not None:
-            factor *= 1 + settings.regional_spread * _regional_draw(case, regions, rng)
-        loads[row] = case.load_mw * sweep.level(instance) * factor
-    return loads
+        if self._regions is not None:
+            factor *= 1 + settings.regional_spread * _regional_draw(case, self._regions, rng)
+        loads = case.load_mw * level * factor
+        if settings.sampler != "varied":
+            return Conditions(loads)
+        derating, offer, chance = rng.random((3, case.units))
+        return Conditions(
+            loads,
+            pmax_mw=case.pmax_mw * (1 - settings.derating * derating),
+            offers=self._offers * (1 + settings.offer_spread * (2 * offer - 1)),
+            commitment=1.0 * (case.units_on & (chance >= settings.off_share)),
+        )
+
+
+def sample_loads(case: Grid, sweep: Sweep, instances: range) -> Floats:
+    """The loads (instances, buses) of these instances of the dataset."""
+    return Sampler(case, sweep).numbered(instances).loads_mw
 
 
 def find_regions(case: Grid, count: int) -> Regions:
@@ -64,7 +94,7 @@ def find_regions(case: Grid, count: int) -> Regions:
     walk = depth_first_order(graph, case.reference_bus, directed=False)[0]
     count = min(count, len(walk))
     centres = walk[((np.arange(count) + 0.5) * len(walk) / count).astype(int)]
-    hops = dijkstra(graph, directed=False, indices=centres, unweighted=True)
+    hops = dijkstra(graph, directed=False, indices=centres, unweighted=True)  # inf off the island
     between = hops[:, centres]
     mixing = np.exp(-2 * between / max(between.mean(), 1.0))
     return Regions(hops.argmin(axis=0), mixing / np.linalg.norm(mixing, axis=1, keepdims=True))

@@ -1,23 +1,38 @@
 """Settings of the dataset."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from grid.settings import Settings
+from grid.settings import ConditionSettings, Settings
 
 MAX_INSTANCES = 10_000_000
 
 
-class DatasetSettings(Settings):
-    """Which loads to label, and how to split them."""
+def _table_field(name: str) -> Any:
+    return Field((), description=ConditionSettings.model_fields[name].description)
 
-    sampler: Literal["sweep", "wide"] = Field(
-        "sweep", description="`sweep` is the paper's; `wide` adds correlated regional factors."
+
+class DatasetSettings(Settings):
+    """Which instances to label, and how to split them."""
+
+    sampler: Literal["sweep", "wide", "varied"] = Field(
+        "sweep",
+        description="`sweep` is the paper's; `wide` adds correlated regional factors; `varied` "
+        "also varies each unit's Pmax, offer and commitment.",
     )
     history: str | None = Field(
         None, description="Table of past loads, with or without dispatches; replaces the sampler."
     )
+    area_loads: str | None = Field(
+        None, description="Table of past loads by area, in place of `history`."
+    )
+    pmax: tuple[str, ...] = _table_field("pmax")
+    pmin: tuple[str, ...] = _table_field("pmin")
+    commitment: tuple[str, ...] = _table_field("commitment")
+    offers: tuple[str, ...] = _table_field("offers")
+    ratings: tuple[str, ...] = _table_field("ratings")
+    branch_status: tuple[str, ...] = _table_field("branch_status")
     instances: int = Field(
         2000, ge=3, le=MAX_INSTANCES, description="Instances, spread evenly from start to end."
     )
@@ -33,7 +48,20 @@ class DatasetSettings(Settings):
     regional_spread: float = Field(
         0.05, ge=0, le=0.2, description="Standard deviation of a region's load factor."
     )
-    seed: int = Field(0, ge=0, description="Seed of the loads and of the split.")
+    derating: float = Field(
+        0.2, ge=0, le=1, description="The varied sampler takes up to this share off each Pmax."
+    )
+    offer_spread: float = Field(
+        0.3, ge=0, le=1, description="Half-width of the varied sampler's factor on each offer."
+    )
+    off_share: float = Field(
+        0.02, ge=0, lt=1, description="Probability that the varied sampler has a unit off."
+    )
+    seed: int = Field(0, ge=0, description="Seed of the instances and of the split.")
+    label_training: bool = Field(
+        True,
+        description="Solve the training instances too. If not, only `priced` can be trained.",
+    )
     split: Literal["random", "time"] = Field(
         "random", description="`time` trains on the earliest instances and tests on the latest."
     )
@@ -43,12 +71,21 @@ class DatasetSettings(Settings):
     )
     shard_size: int = Field(50, ge=1, description="Instances in one task and one Parquet file.")
 
+    @property
+    def tables(self) -> ConditionSettings | None:
+        """The history's tables, or None if instances are sampled."""
+        given = self.model_dump(include=set(ConditionSettings.model_fields))
+        tables = ConditionSettings(loads=self.history, **given)
+        return None if tables == ConditionSettings() else tables
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.end != "auto" and self.end < self.start:
             raise ValueError(f"end ({self.end}) is below start ({self.start})")
         if self.train_fraction + self.validation_fraction >= 1:
             raise ValueError("train_fraction and validation_fraction leave nothing to test on")
-        if self.split == "time" and self.history is None:
+        if self.split == "time" and self.tables is None:
             raise ValueError("split: time needs a history table; sampled loads have no time")
+        if self.history and self.area_loads:
+            raise ValueError("history and area_loads both give the loads; keep one")
         return self

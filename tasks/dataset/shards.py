@@ -11,10 +11,11 @@ import pyarrow.parquet as pq
 
 from grid.arrays import Floats
 from grid.atomic import atomic_path
+from grid.conditions import OF_BRANCHES, OF_UNITS, Conditions
 from grid.errors import InputError
 from grid.store import require_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 SCALARS = pa.schema(
     {
@@ -23,6 +24,7 @@ SCALARS = pa.schema(
         "source": pa.string(),
         "load_mw": pa.float64(),
         "cost": pa.float64(),
+        "generation_cost": pa.float64(),
         "lower_bound": pa.float64(),
         "gap": pa.float64(),
         "max_violation_mw": pa.float64(),
@@ -30,7 +32,10 @@ SCALARS = pa.schema(
         "note": pa.string(),
     }
 )
-VECTORS = pa.schema(dict.fromkeys(("loads_mw", "dispatch_mw", "signals"), pa.list_(pa.float64())))
+LABELS = ("dispatch_mw", "dc_flow_mw", "signals")
+CONDITIONS = ("loads_mw", *OF_UNITS, *OF_BRANCHES)
+UNSOLVED = "unsolved"
+"""The status of a training instance that needs no label."""
 
 
 def shard_path(dataset: Path, number: int) -> Path:
@@ -38,7 +43,10 @@ def shard_path(dataset: Path, number: int) -> Path:
 
 
 def labels_table(rows: Sequence[Mapping[str, Any]]) -> pa.Table:
-    return pa.Table.from_pylist(list(rows), pa.unify_schemas([SCALARS, VECTORS]))
+    """Of the conditions, only those that the rows set get a column."""
+    names = [*(name for name in CONDITIONS if name in rows[0]), *LABELS]
+    vectors = pa.schema(dict.fromkeys(names, pa.list_(pa.float64())))
+    return pa.Table.from_pylist(list(rows), pa.unify_schemas([SCALARS, vectors]))
 
 
 def write_parquet(path: Path, table: pa.Table, metadata: Mapping[str, Any]) -> None:
@@ -67,7 +75,12 @@ def read_parquet(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
         raise InputError(f"{path}: the file is {state}; `scopf run dataset` rebuilds it") from error
 
 
-def matrix(column: pa.ChunkedArray, width: int) -> Floats:
-    """A column of lists, none of them null, as a (rows, width) array."""
+def matrix(column: pa.ChunkedArray) -> Floats:
+    """A column of lists of one length, none of them null, as an array with a row for each."""
     values = column.combine_chunks().flatten().to_numpy(zero_copy_only=False)
-    return np.array(values, dtype=float).reshape(len(column), width)
+    return np.array(values, dtype=float).reshape(len(column), len(values) // len(column))
+
+
+def conditions_in(table: pa.Table) -> Conditions:
+    names = [name for name in CONDITIONS if name in table.column_names]
+    return Conditions(**{name: matrix(table[name]) for name in names})

@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from grid.cases import coverage_notices
 from tasks.dataset.folder import Dataset
-from tasks.markdown import markdown_table
+from tasks.markdown import escape, markdown_table
 
 _LISTED = 20
 
 
 def dataset_metrics(dataset: Dataset) -> dict[str, float]:
-    seconds = dataset.index["seconds"].to_numpy()
+    seconds = dataset.index["seconds"].drop_null().to_numpy()
     metrics = {
         "instances": dataset.index.num_rows,
         **dataset.counts,
@@ -35,8 +36,10 @@ def summary_columns(dataset: Dataset) -> dict[str, list[Any]]:
         "infeasible": f"{metrics['infeasible']:,}",
         "unknown (out of time)": f"{metrics['unknown']:,}",
         "insecure": f"{metrics['insecure']:,}",
+        "unsolved (trained on without a label)": f"{metrics.get('unsolved', 0):,}",
+        "what varies": ", ".join(dataset.metadata.get("conditions", ["loads_mw"])),
         "train / validation / test": " / ".join(map(str, dataset.metadata["splits"].values())),
-        "median seconds per label": f"{metrics['seconds_median']:.3g}",
+        "median CPU seconds per label": f"{metrics['seconds_median']:.3g}",
     }
     if "gap_pct_max" in metrics:
         gaps = (f"{metrics[f'gap_pct_{name}']:.3f}" for name in ("median", "p95", "max"))
@@ -55,8 +58,25 @@ def rejected_columns(dataset: Dataset) -> dict[str, list[Any]]:
     return {name: ids, "worst breach": rows["note"].to_pylist()}
 
 
+def coverage_markdown(dataset: Dataset) -> str:
+    """A list of all that the labels, and the models that learn from them, leave out."""
+    problem, case = dataset.problem, dataset.problem.case
+    items = [f"{notice}." for notice in coverage_notices(problem)]
+    named = {
+        "Units left out, by row": case.gen_rows[problem.units_left_out].tolist(),
+        "Bridges left out, by row": case.branch_rows[problem.bridges_left_out].tolist(),
+        "Groups left out": [group.label for group in problem.groups_left_out],
+    }
+    items += [f"{what}: {', '.join(map(str, names))}." for what, names in named.items() if names]
+    for table, count in dataset.metadata.get("left_out_of_history", {}).items():
+        items.append(f"Instances of {table} that another table lacks: {count:,}.")
+    return "\n".join(f"- {escape(item)}" for item in items)
+
+
 def summary_markdown(dataset: Dataset) -> str:
     text = f"# Dataset\n\n{markdown_table(summary_columns(dataset))}\n"
+    if gaps := coverage_markdown(dataset):
+        text += f"\n## Not covered\n\n{gaps}\n"
     rejected = rejected_columns(dataset)
     if count := len(rejected["worst breach"]):
         worst = {header: values[:_LISTED] for header, values in rejected.items()}

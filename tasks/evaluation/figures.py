@@ -17,8 +17,8 @@ _BLUE, _RED, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#777777"
 def draw_predictions(results: Results, path: Path) -> None:
     """The serving model against the labels, for the generators whose output varies most."""
     test, case = results.plan.test, results.plan.dataset.problem.case
-    name = results.plan.predictors[-1].name
-    predicted, total = results.predictions[name]["dispatch_mw"], test.loads_mw.sum(axis=1)
+    name = results.serving
+    predicted, total = results.predictions[name].values("dispatch_mw"), test.loads_mw.sum(axis=1)
     units = np.sort(np.argsort(-test.dispatch_mw.std(axis=0), kind="stable")[:_PANELS])
     columns = min(3, len(units))
     rows = math.ceil(len(units) / columns)
@@ -43,7 +43,7 @@ def draw_bounds(results: Results, path: Path) -> None:
 
     The instance is the one whose exact solve took the median time.
     """
-    name, exact = results.plan.predictors[-1].name, results.runs.get((NO_SEED, EXACT))
+    name, exact = results.serving, results.runs.get((NO_SEED, EXACT))
     shown = [results.runs.get((name, method)) for method in ("nearest", "descent")]
     timed = exact or results.runs[name, "descent"]
     # Rows with fewer instances have the first of them, so all rows have the first `common`.
@@ -70,7 +70,9 @@ def draw_bounds(results: Results, path: Path) -> None:
             axes.step(
                 times, over, "o" + style, where="post", color=colour, markevery=changes, label=label
             )
-    axes.set(xlim=(0, end), xlabel="time (ms)", ylabel="over the best known cost (%)")
+    axes.set(xlim=(0, end), xlabel="CPU time (ms)", ylabel="over the best known cost (%)")
+    if axes.dataLim.height > 5:  # the first points of a solve can be far from its last
+        axes.set_yscale("symlog", linthresh=0.1)
     axes.grid(alpha=0.25)
     if axes.lines:
         figure.legend(loc="outside lower center", ncols=2, frameon=False)

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,13 +13,16 @@ import numpy as np
 from grid.arrays import Floats
 from grid.atomic import write_text
 from grid.checker import Checker
+from grid.conditions import Conditions
 from grid.problem import TOLERANCE_MW
+from grid.verdict import KINDS, Verdict
 from models.predictor import load_predictor
 from solvers.lp import SolverError
 from solvers.result import Outcome
 from solvers.settings import Recovery, SolverSettings
 from solvers.solver import Solver
 from tasks.errors import StageError
+from tasks.evaluation.nearest import LABELS, NearestLabel
 from tasks.evaluation.settings import EvaluateSettings
 from tasks.services.workers import solver_for
 
@@ -29,14 +32,14 @@ TARGET = 0.05
 """A dispatch within this many percent of the best known cost has reached the target."""
 
 Record = dict[str, Any]
-Seeder = Callable[[Floats], Floats]
+Seeder = Callable[[Conditions], tuple[Floats, Floats | None]]
 
 
 @dataclass(frozen=True)
 class EvaluationShard:
     """Some of the instances in an evaluation's folder, by their position there."""
 
-    folder: Path  # holds grid.npz, test.npz, train.npz and models/
+    folder: Path  # holds grid.npz, test.npz, labels.npz and models/
     positions: range
     models: tuple[str, ...]
     settings: EvaluateSettings
@@ -64,11 +67,13 @@ def evaluate_shard(shard: EvaluationShard) -> None:
         )
     solver, settings = solver_for(grid_file, shard.solver), shard.settings
     with np.load(shard.folder / "test.npz") as file:
-        all_loads, label_costs = file["loads_mw"], file["cost"]
-    seeders = {
-        name: load_predictor(shard.folder / "models" / name).predict for name in shard.models
+        arrays = {name: file[name][shard.positions] for name in file.files}
+    label_costs, instances, first = arrays.pop("cost"), Conditions(**arrays), shard.positions[0]
+    seeds: dict[str, Seeder] = {
+        name: load_predictor(shard.folder / "models" / name).predict_with_dc
+        for name in shard.models
     }
-    seeds: dict[str, Seeder] = {**seeders, NEAREST_LABEL: _nearest_label(shard.folder)}
+    seeds[NEAREST_LABEL] = NearestLabel(solver.problem, shard.folder / LABELS)
     # The labels' effort budget is not for the methods that are here to be timed to their end.
     exact, recovery = (
         shard.solver.model_copy(update={"node_limit": None, "time_limit": limit})
@@ -76,45 +81,50 @@ def evaluate_shard(shard: EvaluationShard) -> None:
     )
 
     def recover(position: int, seed: str, method: Recovery, goal: float = -np.inf) -> Record:
-        loads, started = all_loads[position], time.perf_counter()
-        guess = seeds[seed](loads) if seed in seeds else None
-        call = partial(solver.recover, loads, guess, method, settings=recovery, good_enough=goal)
-        record = _run(solver, loads, call, started)
+        instance, started = instances[position - first], time.thread_time()
+        guess, sent = seeds[seed](instance) if seed in seeds else (None, None)
+        options: Record = {"settings": recovery, "good_enough": goal, "dc_flow_mw": sent}
+        call = partial(solver.recover, instance, guess, method, **options)
+        record = _run(solver, instance, call, started)
         dispatch = record.pop("dispatch_mw")
         if guess is not None and dispatch is not None:
             record["distance"] = np.abs(guess - dispatch).sum() / max(abs(dispatch.sum()), 1.0)
         return {"position": position, "seed": seed, "method": method} | record
 
     def solve(position: int) -> Record:
-        loads = all_loads[position]
-        record = _run(
-            solver, loads, lambda: solver.solve(loads, settings=exact), time.perf_counter()
-        )
+        instance = instances[position - first]
+        call = partial(solver.solve, instance, settings=exact)
+        record = _run(solver, instance, call, time.thread_time())
         del record["dispatch_mw"]
         return {"position": position, "seed": NO_SEED, "method": EXACT} | record
 
-    recover(shard.positions[0], NEAREST_LABEL, "descent")  # or the first method pays for start-up
-    runs, predictions = [], []
+    # Or whoever goes first pays for start-up.
+    solver.prepare()
+    for seeder in seeds.values():
+        seeder(instances[0])
+    if _among_first(first, settings.descent_instances):
+        recover(first, shard.models[-1], "descent")
+
+    runs = []
     for position in shard.positions:
         if _among_first(position, settings.exact_instances):
             runs.append(solve(position))
-        runs += [
-            recover(position, seed, "descent") for seed in _turned([*seeds, NO_SEED], position)
-        ]
+        if _among_first(position, settings.descent_instances):
+            turn = _turned([*seeds, NO_SEED], position)
+            runs += [recover(position, seed, "descent") for seed in turn]
         if _among_first(position, settings.nearest_instances):
             runs += [recover(position, seed, "nearest") for seed in _turned([*seeds], position)]
         # A descent checks only its last dispatch, so it is run again and stopped at the goal.
         found = [run for run in runs if run["position"] == position and run["cost"] is not None]
-        goal = goal_for(min([label_costs[position], *(run["cost"] for run in found)]))
+        goal = goal_for(min([label_costs[position - first], *(run["cost"] for run in found)]))
         for run in found:
             if run["method"] == "descent" and run["cost"] <= goal:
                 run["seconds_to_goal"] = recover(position, run["seed"], "descent", goal)["seconds"]
-        for seed, seeder in seeds.items():
-            guess = seeder(all_loads[position])
-            breaches = violations(solver.checker, all_loads[position], guess)
-            predictions.append(
-                {"position": position, "seed": seed, "dispatch_mw": guess.tolist(), **breaches}
-            )
+    predictions = [
+        {"position": position, "seed": seed} | record
+        for seed, seeder in seeds.items()
+        for position, record in enumerate(_predict(solver.checker, seeder, instances), first)
+    ]
     write_text(shard.path, json.dumps({"runs": runs, "predictions": predictions}))
 
 
@@ -123,38 +133,56 @@ def goal_for(best_cost: float) -> float:
     return best_cost + TARGET / 100 * max(abs(best_cost), 1.0)
 
 
-def violations(checker: Checker, loads_mw: Floats, dispatch_mw: Floats) -> dict[str, float]:
+def violations(verdict: Verdict, loads_mw: Floats) -> dict[str, float]:
     """The paper's indicators: relative imbalance, the worst overload in any state, and its RLV."""
-    problem = checker.problem
-    demand = problem.demand_mw(loads_mw)
-    worst = _worst_overload(checker.network.flows(loads_mw, dispatch_mw), problem.limit_mw)
-    for _, flows in checker.outage_flows(loads_mw, dispatch_mw):
-        worst = max(worst, _worst_overload(flows, problem.outage_limit_mw))
+    problem, found = verdict.problem, verdict.breaches
+    demand = max(abs(problem.demand_mw(loads_mw)), 1.0)
+    excess = np.where(found.kind == KINDS.index("line"), found.excess_mw, 0.0)
+    overload = relative = 0.0
+    if excess.any():
+        place = excess.argmax()
+        limits = problem.limit_mw if found.outage[place] < 0 else problem.outage_limit_mw
+        overload = float(excess[place])
+        relative = overload / max(float(limits[found.element[place]]), TOLERANCE_MW)
     return {
-        "imbalance": abs(float(dispatch_mw.sum()) - demand) / max(abs(demand), 1.0),
-        "overload_mw": worst[0],
-        "relative_overload": worst[1],
+        "imbalance": float(np.abs(verdict.imbalance_mw).sum()) / demand,
+        "overload_mw": overload,
+        "relative_overload": relative,
     }
 
 
-def _worst_overload(flows: Floats, limits: Floats) -> tuple[float, float]:
-    excess = np.abs(np.atleast_2d(flows)).max(axis=0) - limits
-    if not (excess > 0).any():
-        return 0.0, 0.0
-    return float(excess.max()), float(excess.max() / limits[excess.argmax()])
+def _predict(checker: Checker, seeder: Seeder, instances: Conditions) -> Iterator[Record]:
+    """The checked prediction alone. All instances are predicted at once, and share that time."""
+    started = time.thread_time()
+    dispatches, sent = seeder(instances)
+    seed_seconds = (time.thread_time() - started) / len(instances)
+    for row, dispatch in enumerate(dispatches):
+        started = time.thread_time()
+        verdict = checker.check(instances[row], dispatch, 0, None if sent is None else sent[row])
+        judged = {"secure": verdict.secure, "cost": verdict.cost if verdict.allowed else None}
+        seconds = seed_seconds + time.thread_time() - started
+        yield (
+            {"dispatch_mw": dispatch.tolist(), "seconds": seconds, "seed_seconds": seed_seconds}
+            | judged
+            | violations(verdict, instances.loads_mw[row])
+        )
 
 
-def _run(solver: Solver, loads_mw: Floats, call: Callable[[], Outcome], started: float) -> Record:
-    """Time a solve, and judge its dispatch afresh: neither its cost nor its status is trusted."""
-    seed_seconds = time.perf_counter() - started
+def _run(
+    solver: Solver, instance: Conditions, call: Callable[[], Outcome], started: float
+) -> Record:
+    """Time a solve, and judge its dispatch afresh: neither its cost nor its status is trusted.
+
+    Times are this thread's CPU time, which other work on the machine changes least.
+    """
+    seed_seconds, wall = time.thread_time() - started, time.perf_counter()
     try:
-        result = call()
+        result = call().uninterrupted()  # a solve that was cut short is no measurement
         status: str = result.status
     except SolverError:
         result, status = Outcome("unknown", 0.0), "error"
-    seconds = time.perf_counter() - started
-    if result.interrupted:  # a solve that was cut short must not pass for a measurement
-        raise KeyboardInterrupt
+    seconds, wall = time.thread_time() - started, time.perf_counter() - wall
+    pace = (seconds - seed_seconds) / max(wall, 1e-9)  # the solver's trace goes by the wall clock
     record: Record = {
         "status": status,
         "secure": False,
@@ -163,38 +191,20 @@ def _run(solver: Solver, loads_mw: Floats, call: Callable[[], Outcome], started:
         "max_violation_mw": None,
         "distance": None,
         "seconds": seconds,
+        "wall_seconds": seed_seconds + wall,
         "seed_seconds": seed_seconds,
         "lp_solves": result.lp_solves,
-        "trace": [[seed_seconds + at.seconds, at.lower_bound, at.cost] for at in result.trace],
+        "trace": [
+            [seed_seconds + pace * at.seconds, at.lower_bound, at.cost] for at in result.trace
+        ],
         "dispatch_mw": None,
     }
     if result.dispatch_mw is not None:
-        verdict = solver.checker.check(loads_mw, result.dispatch_mw, listed=1)
+        verdict = solver.checker.check(instance, result.dispatch_mw, 0, result.dc_flow_mw)
         record |= {"secure": bool(verdict.secure), "max_violation_mw": verdict.max_violation_mw}
-        penalty = solver.problem.overload_penalty
-        if verdict.secure or (penalty is not None and verdict.other_violation_mw <= TOLERANCE_MW):
-            cost = solver.problem.case.costs.total(result.dispatch_mw)
-            record["cost"] = cost + (penalty or 0.0) * verdict.overload_mw
-            record["dispatch_mw"] = result.dispatch_mw
+        if verdict.allowed:
+            record |= {"cost": verdict.cost, "dispatch_mw": result.dispatch_mw}
     return record
-
-
-def _nearest_label(folder: Path) -> Seeder:
-    """The label of the training instance whose loads are nearest, in Euclidean distance."""
-    with np.load(folder / "train.npz") as file:
-        loads, labels = file["loads_mw"], file["dispatch_mw"]
-    # The baseline deserves a fast search: only loads that vary, centred so that float32 will do.
-    buses = np.flatnonzero(np.ptp(loads, axis=0) > 0)
-    centre = loads[:, buses].mean(axis=0)
-    points = np.ascontiguousarray(loads[:, buses] - centre, dtype=np.float32)
-    half_norms = (points**2).sum(axis=1) / 2
-
-    def nearest(loads_mw: Floats) -> Floats:
-        query = (loads_mw[buses] - centre).astype(np.float32)
-        label: Floats = labels[(half_norms - points @ query).argmin()]
-        return label
-
-    return nearest
 
 
 def _turned(seeds: list[str], position: int) -> list[str]:

@@ -1,7 +1,8 @@
 """Choose what an evaluation runs on, and lay it out in a folder for the workers."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from grid.errors import InputError
 from grid.store import fingerprint, save_problem
 from models.predictor import CARD, Predictor, load_predictor, save_predictor
 from solvers.settings import SolverSettings
-from tasks.dataset.folder import Dataset, Split, open_dataset
+from tasks.dataset.folder import Dataset, Split, SplitName, open_dataset
 from tasks.evaluation.methods import EvaluationShard
+from tasks.evaluation.nearest import LABELS, MOST_LABELS, save_labels
 from tasks.evaluation.settings import EvaluateSettings
 from tasks.project.workspace import Workspace, file_digest
 
@@ -26,6 +28,11 @@ class Plan:
     settings: EvaluateSettings
     solver: SolverSettings
     identity: tuple[object, ...]  # of all the above
+
+    @property
+    def label_split(self) -> SplitName:
+        """Where the nearest label is looked for."""
+        return "train" if self.dataset.trains_on_labels else "validation"
 
 
 def plan_evaluation(
@@ -46,10 +53,7 @@ def plan_evaluation(
                 "`scopf run train` renews it"
             )
     test = dataset.split("test", settings.instances)
-    if not len(test):
-        raise InputError(f"{dataset.folder}: the test split is empty; label more instances")
-    order = np.random.default_rng(0).permutation(len(test))
-    test = Split(*(getattr(test, part.name)[order] for part in fields(test)))
+    test = test[np.random.default_rng(0).permutation(len(test))]
     cards = [file_digest(folder / CARD) for folder in folders]
     identity = (dataset.fingerprint, cards, settings, solver)
     return Plan(dataset, predictors, test, settings, solver, identity)
@@ -58,11 +62,11 @@ def plan_evaluation(
 def lay_out(plan: Plan, folder: Path) -> list[EvaluationShard]:
     """Write the workers' inputs. They are copies, so another run may replace the originals."""
     save_problem(plan.dataset.problem, folder / "grid.npz")
-    for name, split in (("test", plan.test), ("train", plan.dataset.split("train"))):
-        with atomic_path(folder / f"{name}.npz") as scratch:
-            np.savez(
-                scratch, loads_mw=split.loads_mw, dispatch_mw=split.dispatch_mw, cost=split.cost
-            )
+    arrays: dict[str, Any] = plan.test.conditions.arrays()
+    with atomic_path(folder / "test.npz") as scratch:
+        np.savez(scratch, cost=plan.test.cost, **arrays)
+    known = plan.dataset.split(plan.label_split, MOST_LABELS)
+    save_labels(plan.dataset.problem, known, folder / LABELS)
     for predictor in plan.predictors:
         save_predictor(predictor, folder / "models" / predictor.name)
     names, size = tuple(predictor.name for predictor in plan.predictors), plan.settings.shard_size

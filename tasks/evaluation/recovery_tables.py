@@ -7,7 +7,7 @@ import numpy as np
 
 from tasks.evaluation.methods import NEAREST_LABEL, TARGET
 from tasks.evaluation.results import METHOD_TITLES, SEED_TITLES, Results, Runs, increase
-from tasks.evaluation.table import Table, interval, median, summary, worst
+from tasks.evaluation.table import Table, interval, median, quantile, summary, worst
 
 
 def headline_table(results: Results) -> Table:
@@ -18,13 +18,15 @@ def headline_table(results: Results) -> Table:
             "median ms": median(1000 * runs.values("seconds")),
             "over exact %": median(increase(runs, results.exact_cost)),
             "over best %": median(increase(runs, results.best_cost)),
+            "95th %": quantile(increase(runs, results.best_cost), 0.95),
             "worst %": worst(increase(runs, results.best_cost)),
         }
         for runs in results.runs.values()
     ]
     note = (
-        "Times include the prediction and the check. Costs are medians over the cold exact solve "
-        "and over the best known dispatch, then the worst case over the best known."
+        "Times are CPU time, and include the prediction and the check. Costs are medians over the "
+        "cold exact solve and over the best known dispatch, then the 95th percentile and the worst "
+        "case over the best known."
     )
     return Table("headline", "Headline", note, rows)
 
@@ -76,7 +78,7 @@ def time_table(results: Results) -> Table:
         for runs in results.runs.values()
     ]
     note = (
-        "From loads to a checked dispatch, on one thread, start-up aside. The exact solve is cold. "
+        "CPU time from an instance to a checked dispatch, start-up aside. The exact solve is cold. "
         "Runs that failed or were stopped count with the time that they took."
     )
     return Table("times", "Times (ms)", note, rows)
@@ -148,4 +150,4 @@ def _capped(results: Results, runs: Runs) -> int:
     limit = (
         settings.recovery_time_limit if runs in results.recoveries else settings.exact_time_limit
     )
-    return int((runs.values("seconds") >= (limit or np.inf)).sum())
+    return int((runs.values("wall_seconds") >= (limit or np.inf)).sum())

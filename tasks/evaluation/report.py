@@ -9,16 +9,20 @@ import numpy as np
 
 from grid.atomic import write_text
 from grid.tables import write_table
-from tasks.evaluation import prediction_tables, recovery_tables
+from tasks.dataset.summary import coverage_markdown
+from tasks.evaluation import prediction_tables, recovery_tables, worth
 from tasks.evaluation.figures import draw_bounds, draw_predictions
 from tasks.evaluation.results import SEED_TITLES, Results, increase
-from tasks.evaluation.table import Table, median, worst
+from tasks.evaluation.table import Table, median, quantile, worst
+from tasks.evaluation.terms import TERMS, describe_problem
 from tasks.markdown import escape, markdown_table
 
 FIGURES = {"predictions.png": draw_predictions, "bounds.png": draw_bounds}
 
 _TABLES = (
     recovery_tables.headline_table,
+    prediction_tables.alone_table,
+    worth.break_even_table,
     prediction_tables.size_table,
     prediction_tables.label_table,
     prediction_tables.training_table,
@@ -53,8 +57,11 @@ def write_report(results: Results, folder: Path) -> Report:
         draw(results, folder / name)
 
     headline, metrics = _headline(results, tables[0]), _metrics(results)
+    left_out = coverage_markdown(results.plan.dataset)
     sections = [
         headline,
+        TERMS,
+        *([f"## Not covered\n\n{left_out}\n"] if left_out else []),
         *(table.markdown() for table in tables[1:]),
         "## Predictions\n\n![Predictions and labels against the total load](predictions.png)\n",
         "## Bounds over time\n\n![Costs and lower bounds against time](bounds.png)\n",
@@ -66,17 +73,22 @@ def write_report(results: Results, folder: Path) -> Report:
 
 
 def _headline(results: Results, table: Table) -> str:
-    plan = results.plan
+    plan, problem = results.plan, results.plan.dataset.problem
     secure = np.concatenate([runs.secure for runs in results.recoveries])
     count = "All" if secure.all() else f"{secure.sum():,} of"
-    soft = plan.dataset.problem.overload_penalty is not None
+    priced = problem.overload_penalty or problem.shortfall_penalty
+    unlabelled = plan.label_split != "train"
     paragraphs = [
-        f"# {escape(plan.dataset.problem.case.name)}: {len(plan.test):,} test instances",
+        f"# {escape(problem.case.name)}: {len(plan.test):,} test instances",
+        describe_problem(plan.dataset),
         markdown_table(table.shown()),
         table.note,
         f"{count} {len(secure):,} recoveries ended in a secure dispatch. "
-        + ("Line limits are soft, and costs include the price of overloads. " if soft else "")
-        + f"The model that serves is {SEED_TITLES[plan.predictors[-1].name]}.",
+        + ("Costs include the price of every breach. " if priced else "")
+        + ("The nearest label is one of the validation labels. " if unlabelled else "")
+        + f"The model that serves is {SEED_TITLES[results.serving]}.",
+        worth.speed_verdict(results),
+        worth.break_even_verdict(results),
         prediction_tables.line_violation_verdict(results),
     ]
     return "\n\n".join(filter(None, paragraphs)) + "\n"
@@ -95,19 +107,25 @@ def _metrics(results: Results) -> dict[str, float]:
             "median_lp_solves": median(runs.values("lp_solves")),
             "median_over_exact_pct": median(increase(runs, results.exact_cost)),
             "median_over_best_pct": median(over_best),
+            "p95_over_best_pct": quantile(over_best, 0.95),
             "worst_over_best_pct": worst(over_best),
             "median_over_bound_pct": median(increase(runs, results.best_bound)),
             "reached_target_pct": float(100 * np.isfinite(to_target).mean()),
             "median_to_target_ms": median(1000 * to_target),
         }
         metrics |= {f"{runs.method}/{runs.seed}/{name}": value for name, value in values.items()}
-    for seed, predicted in results.predictions.items():
-        errors = np.abs(predicted["dispatch_mw"] - results.plan.test.dispatch_mw)
+    alone = prediction_tables.alone_table(results).rows
+    for (seed, predicted), row in zip(results.predictions.items(), alone, strict=True):
+        errors = np.abs(predicted.values("dispatch_mw") - results.plan.test.dispatch_mw)
         values = {
             "mean_error_mw": float(errors.mean()),
-            "median_imbalance_pct": median(100 * predicted["imbalance"]),
-            "median_rlv_pct": median(100 * predicted["relative_overload"]),
-            "mean_rlv_pct": float(100 * predicted["relative_overload"].mean()),
+            "median_imbalance_pct": median(100 * predicted.values("imbalance")),
+            "median_rlv_pct": median(100 * predicted.values("relative_overload")),
+            "mean_rlv_pct": float(100 * predicted.values("relative_overload").mean()),
+            "secure": row["secure"],
+            "median_over_best_pct": row["over best %"],
+            "median_over_generation_pct": row["% of generation cost"],
+            "mean_checked_ms": 1000 / row["a second"],
         }
         metrics |= {f"prediction/{seed}/{name}": value for name, value in values.items()}
     return {k: value for k, value in metrics.items() if value is not None and math.isfinite(value)}

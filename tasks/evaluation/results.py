@@ -19,6 +19,7 @@ from tasks.evaluation.plan import Plan
 from tasks.training.process import MODEL_TITLES
 
 SEED_TITLES = MODEL_TITLES | {NEAREST_LABEL: "nearest label", NO_SEED: "none"}
+ALONE = "prediction"
 METHOD_TITLES = {EXACT: "exact CCGA", "descent": "descent", "nearest": "FR-CCGA"}
 
 
@@ -57,7 +58,7 @@ class Results:
 
     plan: Plan
     runs: dict[tuple[str, str], Runs]  # by seed and method; the exact solve comes first
-    predictions: dict[str, dict[str, Floats]]  # by seed: dispatch_mw, and its violations
+    predictions: dict[str, Runs]  # by seed: the checked prediction alone
     exact_cost: Floats  # inf where the exact solve did not run, or found nothing
     best_cost: Floats  # of the label and every checked dispatch
     best_bound: Floats  # the highest proven; NaN where there is none
@@ -65,6 +66,10 @@ class Results:
     @property
     def recoveries(self) -> list[Runs]:
         return [runs for runs in self.runs.values() if runs.method != EXACT]
+
+    @property
+    def serving(self) -> str:
+        return self.plan.predictors[-1].name
 
     def seconds_to_target(self, runs: Runs) -> Floats:
         """When each run first held a dispatch within the target; inf where it never did."""
@@ -83,6 +88,12 @@ def increase(runs: Runs, reference: Floats) -> Floats:
     base = reference[runs.positions][known]
     percent: Floats = 100 * (runs.cost[known] - base) / np.maximum(np.abs(base), 1.0)
     return percent
+
+
+def on_shared_instances(ours: Runs, theirs: Runs) -> tuple[Floats, Floats]:
+    """The times of both on the instances that both ran, which are the first of either."""
+    count = min(len(ours), len(theirs))
+    return ours.values("seconds")[:count], theirs.values("seconds")[:count]
 
 
 def gather(plan: Plan, shards: list[EvaluationShard]) -> Results:
@@ -104,9 +115,7 @@ def gather(plan: Plan, shards: list[EvaluationShard]) -> Results:
         np.fmax.at(best_bound, group.positions, group.values("lower_bound"))
         if group.method == EXACT:
             exact_cost[group.positions] = group.cost
-    names = ("dispatch_mw", "imbalance", "overload_mw", "relative_overload")
-    predictions = {
-        seed: {name: np.array([record[name] for record in records]) for name in names}
-        for seed, records in by_seed.items()
-    }
-    return Results(plan, runs, predictions, exact_cost, best_cost, best_bound)
+    alone = {seed: Runs(seed, ALONE, records) for seed, records in by_seed.items()}
+    for group in alone.values():
+        np.fmin.at(best_cost, group.positions, group.cost)
+    return Results(plan, runs, alone, exact_cost, best_cost, best_bound)

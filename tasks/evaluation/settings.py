@@ -8,7 +8,10 @@ from grid.settings import Settings
 class EvaluateSettings(Settings):
     """How many held-out instances each method runs on, and for how long."""
 
-    instances: int = Field(200, ge=1, description="Test instances; the descent runs on all.")
+    instances: int = Field(200, ge=1, description="Test instances; all get a checked prediction.")
+    descent_instances: int | None = Field(
+        None, ge=1, description="How many of them also get the descent; null for all."
+    )
     exact_instances: int | None = Field(
         None, ge=0, description="How many of them also get the cold exact solve; null for all."
     )

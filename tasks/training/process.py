@@ -10,10 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from grid.errors import InputError
-from models.job_folder import Job, Labelled, write_job
 from models.predictor import Predictor
-from models.settings import TrainSettings
-from tasks.dataset.folder import Dataset
 from tasks.errors import StageError
 from tasks.project.workspace import writing
 
@@ -24,19 +21,8 @@ MODEL_TITLES = {
     "nominal": "nominal Lagrangian",
     "ccga": "CCGA-DNN",
     "projected": "projected",
+    "priced": "priced",
 }
-
-
-def prepare_job(dataset: Dataset, settings: TrainSettings, folder: Path) -> None:
-    """Write what the training process reads. It never sees the test split."""
-    train, validation = dataset.split("train"), dataset.split("validation")
-    if not len(train) or not len(validation):
-        raise InputError(
-            f"{dataset.folder}: {len(train)} training and {len(validation)} validation labels, "
-            "and training needs some of each; label more instances"
-        )
-    parts = (Labelled(split.loads_mw, split.dispatch_mw) for split in (train, validation))
-    write_job(Job(dataset.problem, next(parts), next(parts), settings, dataset.fingerprint), folder)
 
 
 @contextmanager
@@ -45,7 +31,7 @@ def training_process(folder: Path) -> Iterator[Iterator[Event]]:
     log = folder / "training.log"
     with writing(log), log.open("w", encoding="utf-8") as errors:
         process = subprocess.Popen(
-            [sys.executable, "-m", "models.job", str(folder)],
+            [sys.executable, "-m", "tasks.training.job", str(folder)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=errors,
@@ -76,11 +62,18 @@ def _events(process: "subprocess.Popen[str]", log: Path) -> Iterator[Event]:
 
 def describe(event: Event) -> str:
     """A line of progress."""
+    if event["event"] == "notice":
+        return str(event["message"])
     if event["event"] == "resumed":
         return f"going on from the checkpoint at step {event['step']:,}"
     if event["event"] == "step":
         return f"step {event['step']:,}"
     record = event["record"]
+    if "loss_pairs" in record:
+        return (
+            f"pass {record['round']}, {record['validation_gap_pct']:.2f}% over the validation "
+            f"labels' cost, {added_outages(record)}"
+        )
     return (
         f"round {record['round']}, validation loss {record['validation_loss_mw']:.2f} MW, median "
         f"overload after an outage {record['median_outage_overload_mw']:.2f} MW, added outages: "
@@ -99,8 +92,10 @@ def pass_metrics(record: dict[str, Any]) -> dict[str, float]:
 
 def added_outages(record: dict[str, Any]) -> str:
     """The outages in the loss, by their rows in the case file."""
+    if "loss_pairs" in record:
+        return f"{record['loss_pairs']:,} pairs in the loss, {record['market_pairs']:,} priced"
     parts = []
-    for kind, plural in (("generator", "generators"), ("branch", "branches")):
+    for kind, plural in (("generator", "generators"), ("branch", "branches"), ("group", "groups")):
         if rows := [str(outage["row"]) for outage in record["outages"] if outage["kind"] == kind]:
             parts.append(f"{plural if len(rows) > 1 else kind} {', '.join(rows)}")
     return "; ".join(parts) or "none"
@@ -116,11 +111,27 @@ def history_columns(predictor: Predictor) -> dict[str, list[Any]]:
 def summary_columns(predictors: list[Predictor]) -> dict[str, list[Any]]:
     """The paper's training summary, with a row for each model."""
     last = [predictor.training["history"][-1] for predictor in predictors]
+    paces = [pace_metrics(predictor) for predictor in predictors]
     return {
         "model": [MODEL_TITLES[predictor.name] for predictor in predictors],
         "rounds": [record["round"] for record in last],
         "stopped by": [predictor.training["stopped"] for predictor in predictors],
-        "training loss (MW)": [round(record["train_loss_mw"], 3) for record in last],
-        "validation loss (MW)": [round(record["validation_loss_mw"], 3) for record in last],
+        "training loss (MW)": [_rounded(record["train_loss_mw"], 3) for record in last],
+        "validation loss (MW)": [_rounded(record["validation_loss_mw"], 3) for record in last],
+        "samples a second": [_rounded(pace.get("samples_per_second"), 0) for pace in paces],
+        "CPU seconds": [_rounded(pace.get("cpu_seconds"), 1) for pace in paces],
         "added outages": [added_outages(record) for record in last],
     }
+
+
+def pace_metrics(predictor: Predictor) -> dict[str, float]:
+    """What training took, screening included; nothing for a model that does not say."""
+    training = predictor.training
+    if not training.get("seconds"):
+        return {}
+    pace = {"samples_per_second": training["samples"] / training["seconds"]}
+    return pace | {name: training[name] for name in ("samples", "seconds", "cpu_seconds")}
+
+
+def _rounded(value: float | None, digits: int) -> float | None:
+    return None if value is None else round(value, digits or None)

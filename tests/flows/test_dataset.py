@@ -4,6 +4,7 @@ import pytest
 from mlflow import MlflowClient
 
 from flows.dataset import dataset_flow
+from grid.errors import InputWarning
 from grid.tables import write_table
 from tasks.dataset.folder import open_dataset
 from tasks.dataset.shards import shard_path
@@ -72,3 +73,22 @@ def test_history_is_checked_labelled_and_split_by_time(workspace, tiny_params):
     assert np.isnan(dataset.split("test").lower_bound).all()
     report = (workspace.dataset / "summary.md").read_text()
     assert "2025-01-10 18:00" in report and "differ by 30.00 MW" in report
+
+
+def test_a_history_with_conditions_is_joined_by_id_and_labelled(workspace, tiny_params):
+    case = open_dataset(workspace.dataset).problem.case
+    hours, limits = [f"2025-01-01 {hour:02d}:00" for hour in range(5)], [100, 150, 200, 250]
+    write_table(workspace.root / "areas.csv", {"time": hours, "1": [3000.0] * 5})
+    write_table(workspace.root / "wind.csv", {"time": hours[3::-1], "gen_5": limits[::-1]})
+    tables = {"area_loads": "areas.csv", "pmax": ["wind.csv"], "split": "time"}
+    with pytest.warns(InputWarning, match="areas.csv"):
+        dataset_flow(changed(tiny_params, dataset=tables, execution={"workers": 1}), workspace)
+
+    dataset = open_dataset(workspace.dataset)
+    splits = [dataset.split(name) for name in ("train", "validation", "test")]
+    unit = case.gen_rows.tolist().index(5)
+    assert (
+        np.concatenate([split.conditions.pmax_mw[:, unit] for split in splits]).tolist() == limits
+    )
+    assert (np.concatenate([split.dispatch_mw[:, unit] for split in splits]) <= limits).all()
+    assert "that another table lacks: 1." in (workspace.dataset / "summary.md").read_text()

@@ -60,6 +60,7 @@ def test_mlflow_has_every_round_and_the_registry_every_model(project):
     metrics = runs[1].data.metrics
     assert metrics[f"multiplier/generator_{outage['row']}"] == outage["multiplier"]
     assert metrics["added_outages"] == len(history[-1]["outages"])
+    assert metrics["samples"] == 2 * 20 * 17 and metrics["samples_per_second"] > 0
     assert client.get_model_version("case118_ieee-ccga", "1").run_id == run_id
 
 
@@ -79,7 +80,8 @@ def test_every_method_is_run_checked_and_reported(project):
     tables = {item.path for item in client.list_artifacts(run.info.run_id, "tables")}
     files = {path.stem for path in project.reports.glob("*.csv")} - {"runs"}
     assert tables == {f"tables/{name}.json" for name in files}
-    assert len(tables) == (project.reports / "report.md").read_text().count("\n| -") == 12
+    assert len(tables) == (project.reports / "report.md").read_text().count("\n| -") == 14
+    assert (run.data.params["train.steps"], run.data.params["grid.gamma"]) == ("20", "0.1")
     figures = {item.path for item in client.list_artifacts(run.info.run_id)}
     assert figures >= {"predictions.png", "bounds.png"}
 

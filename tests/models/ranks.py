@@ -1,4 +1,4 @@
-"""Train the job in a folder, and have each rank write down its own state after every epoch."""
+"""Train into a folder, and have each rank write down its own state after every epoch."""
 
 import json
 import sys
@@ -7,8 +7,8 @@ from pathlib import Path
 import psutil
 from pytorch_lightning import Callback
 
-from models.job_folder import read_job
 from models.training import train_models
+from tests.models.jobs import congested, job_for
 
 
 class WriteState(Callback):
@@ -17,12 +17,18 @@ class WriteState(Callback):
         state = {
             "tensors": {name: value.tolist() for name, value in module.state_dict().items()},
             "history": module.progress.history,
-            "rows": module.train_dataloader()[0].tolist(),
+            "rows": next(iter(module.train_dataloader())).conditions.loads_mw[:, 0].tolist(),
             "addresses": sorted({socket.laddr.ip for socket in sockets}),
         }
         with (Path(sys.argv[1]) / f"rank{trainer.global_rank}.jsonl").open("a") as file:
             print(json.dumps(state), file=file)
 
 
+def shared_job(devices):
+    return job_for(
+        congested(), models=("ccga", "priced"), devices=devices, steps=20, market_steps=3
+    )
+
+
 if __name__ == "__main__":
-    train_models(read_job(Path(sys.argv[1])), Path(sys.argv[1]), callbacks=[WriteState()])
+    train_models(shared_job(devices=2), Path(sys.argv[1]), callbacks=[WriteState()])

@@ -2,22 +2,20 @@ import json
 import os
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from models.job_folder import model_folder, write_job
+from models.job import model_folder
 from models.predictor import load_predictor
 from models.training import train_models
-from tests.models.jobs import congested, job_for
+from tests.models.ranks import shared_job
 
 
 @pytest.mark.filterwarnings("ignore:::pytorch_lightning")
 def test_two_processes_agree_with_each_other_and_with_one(tmp_path):
-    job = job_for(congested(), devices=2, steps=20)
-    write_job(job, tmp_path)
+    job = shared_job(devices=1)
     subprocess.run(
         [sys.executable, "-m", "tests.models.ranks", tmp_path],
         cwd=Path(__file__).parents[2],
@@ -29,8 +27,8 @@ def test_two_processes_agree_with_each_other_and_with_one(tmp_path):
         [json.loads(line) for line in (tmp_path / f"rank{rank}.jsonl").read_text().splitlines()]
         for rank in (0, 1)
     )
-    assert len(first) == 6
-    assert any(first[-1]["tensors"]["added"])
+    assert len(first) == 6 + 3
+    assert any(first[5]["tensors"]["added"])
     for ours, theirs in zip(first, second, strict=True):
         assert ours["tensors"] == theirs["tensors"]  # weights, multipliers and added outages
         assert ours["history"] == theirs["history"]  # medians
@@ -38,7 +36,8 @@ def test_two_processes_agree_with_each_other_and_with_one(tmp_path):
         assert {*ours["addresses"], *theirs["addresses"]} <= {"127.0.0.1", "::1"}
 
     alone = tmp_path / "alone"
-    train_models(replace(job, settings=job.settings.model_copy(update={"devices": 1})), alone)
-    together, single = (load_predictor(model_folder(path, "ccga")) for path in (tmp_path, alone))
-    loads = job.train.loads_mw
-    np.testing.assert_allclose(together.predict(loads), single.predict(loads), atol=0.01)
+    train_models(job, alone)
+    for name in job.settings.models:
+        together, single = (load_predictor(model_folder(path, name)) for path in (tmp_path, alone))
+        loads = job.validation.conditions
+        np.testing.assert_allclose(together.predict(loads), single.predict(loads), atol=0.01)

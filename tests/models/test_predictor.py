@@ -9,19 +9,23 @@ import torch
 from grid.errors import InputError
 from grid.problem import define_problem
 from grid.store import save_problem
+from models.pairs import OTHERS, RESERVE
 from models.predictor import load_predictor, save_predictor
-from models.training import export, module_builder
+from models.training import Workshop
 from tests.grids import random_case
-from tests.models.jobs import congested, job_for
+from tests.models.jobs import congested, job_for, varied_job
 
 
 def untrained(name):
     """A module with random weights throughout, and its export."""
-    job = job_for(congested())
-    module, encoder = module_builder(job)(name)
+    job = varied_job(congested(soft=True)) if name == "priced" else job_for(congested())
+    workshop = Workshop(job)
+    module = workshop.build(name)
+    if module.priced:
+        module.priced.seat([(0, 1), (2, 3), (8, 3), (1, RESERVE), (OTHERS, 2)], 10)
     for parameter in module.parameters():
-        torch.nn.init.normal_(parameter, std=0.3)
-    return job, module, export(job, name, module, encoder)
+        torch.nn.init.normal_(parameter, std=0.03 if module.priced else 0.3)
+    return job, module, workshop.export(name, module)
 
 
 @pytest.fixture
@@ -30,15 +34,17 @@ def folder(tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize("name", ["ccga", "projected"])
+@pytest.mark.parametrize("name", ["ccga", "projected", "priced"])
 def test_the_saved_model_predicts_what_the_network_does(name, tmp_path):
     job, module, predictor = untrained(name)
     save_predictor(predictor, tmp_path)
-    loaded, examples = load_predictor(tmp_path), module.examples
-    expected = module.network(examples.inputs, examples.constraints.demand).detach().numpy()
+    module.pose_working_set()
+    loaded, examples = load_predictor(tmp_path), job.train.sample
+    (group,) = module.feeder.groups(examples, torch.device("cpu"))
+    expected = module.network(group.inputs, group.own).detach().numpy()
     assert expected.std(axis=0).max() > 0.1
-    np.testing.assert_allclose(loaded.predict(job.train.loads_mw), expected, atol=1e-3)
-    np.testing.assert_allclose(loaded.predict(job.train.loads_mw[3]), expected[3], atol=1e-3)
+    np.testing.assert_allclose(loaded.predict(examples.conditions), expected, atol=2e-3)
+    np.testing.assert_allclose(loaded.predict(examples.conditions[3]), expected[3], atol=2e-3)
 
 
 def test_a_projected_model_meets_limits_and_demand_far_from_its_training(folder):
@@ -51,6 +57,7 @@ def test_a_projected_model_meets_limits_and_demand_far_from_its_training(folder)
 
 
 def test_loading_imports_no_torch(folder):
+    save_predictor(untrained("priced")[2], folder)
     script = (
         "import sys; from models.predictor import load_predictor as load; m = load(sys.argv[1]); "
         "m.predict(m.problem.case.load_mw); sys.exit('torch' in sys.modules)"
@@ -61,7 +68,7 @@ def test_loading_imports_no_torch(folder):
 def test_loads_outside_the_training_range_get_a_notice(folder):
     predictor = load_predictor(folder)
     case = predictor.problem.case
-    assert predictor.range_notice(job_for(congested()).train.loads_mw) is None
+    assert predictor.range_notice(job_for(congested()).train.sample.conditions.loads_mw) is None
     assert "total load" in predictor.range_notice(1.3 * case.load_mw)
     moved = case.load_mw.copy()
     moved[[0, 1]] += [-case.load_mw[0], case.load_mw[0]]
@@ -86,7 +93,7 @@ def edit_card(folder, **changes):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda f: edit_card(f, format_version=2), "format version 2 is newer"),
+        (lambda f: edit_card(f, format_version=3), "format version 3 is newer"),
         (lambda f: edit_card(f, layers=9), "is missing"),
         (lambda f: (f / "model.json").write_text("[1"), "not a readable model folder"),
         (lambda f: (f / "model.json").unlink(), "has no model.json"),

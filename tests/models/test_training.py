@@ -1,4 +1,6 @@
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,9 +10,13 @@ from grid.checker import Checker
 from grid.errors import InputError
 from grid.problem import define_problem
 from models.checkpoints import read_checkpoint
-from models.job_folder import Labelled, checkpoint_path, model_folder
+from models.examples import Source
+from models.job import checkpoint_path, model_folder
 from models.predictor import load_predictor
+from models.settings import TrainSettings
 from models.training import train_models
+from tasks.dataset.folder import open_dataset
+from tasks.training.folder import read_job, write_job
 from tests.models.jobs import congested, job_for
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pytorch_lightning")
@@ -33,17 +39,17 @@ def trained(tmp_path_factory):
 
 
 def overload(predictor, labelled):
-    checker, loads = Checker(predictor.problem), labelled.loads_mw
+    checker, loads = Checker(predictor.problem), labelled.conditions.loads_mw
     pairs = zip(loads, predictor.predict(loads), strict=True)
     return np.mean([checker.check(*pair).overload_mw for pair in pairs])
 
 
 def test_every_model_learns(trained):
     job, _, models = trained
-    labels = job.validation.dispatch_mw
-    constant = np.linalg.norm(labels - job.train.dispatch_mw.mean(axis=0), axis=1).mean()
+    labels = job.validation.labels_mw
+    constant = np.linalg.norm(labels - job.train.sample.labels_mw.mean(axis=0), axis=1).mean()
     for predictor in models.values():
-        error = np.linalg.norm(predictor.predict(job.validation.loads_mw) - labels, axis=1).mean()
+        error = np.linalg.norm(predictor.predict(job.validation.conditions) - labels, axis=1).mean()
         assert error < constant / 2
         assert predictor.training["history"][-1]["validation_loss_mw"] == pytest.approx(error, 0.01)
 
@@ -61,7 +67,10 @@ def test_generator_and_branch_outages_are_added_and_their_overloads_fall(trained
     job, folder, models = trained
     outages = models["ccga"].training["history"][-1]["outages"]
     assert {outage["kind"] for outage in outages} == {"generator", "branch"}
-    assert overload(models["ccga"], job.train) < overload(models["nominal"], job.train) / 2
+    assert (
+        overload(models["ccga"], job.train.sample)
+        < overload(models["nominal"], job.train.sample) / 2
+    )
     state = read_checkpoint(checkpoint_path(folder, "ccga"))["state_dict"]
     stored = state["outage_multipliers"][state["added"]].tolist()
     assert stored == [outage["multiplier"] for outage in outages]
@@ -70,7 +79,7 @@ def test_generator_and_branch_outages_are_added_and_their_overloads_fall(trained
 def test_starting_from_the_baseline_changes_nothing(trained, tmp_path):
     job, _, models = trained
     alone = replace(job, settings=job.settings.model_copy(update={"models": ("ccga",)}))
-    loads = job.validation.loads_mw
+    loads = job.validation.conditions
     expected = models["ccga"].predict(loads)
     np.testing.assert_array_equal(train(alone, tmp_path)["ccga"].predict(loads), expected)
 
@@ -81,6 +90,7 @@ def test_finished_training_is_not_repeated(trained):
     train_models(job, folder, events.append)
     assert {event["event"] for event in events} == {"resumed", "pass", "trained"}
     assert load_predictor(model_folder(folder, "ccga")).training == models["ccga"].training
+    assert models["ccga"].training["samples"] == 3 * 100 * 16
 
 
 @pytest.mark.parametrize(
@@ -118,17 +128,26 @@ def unusual_problem(kind):
 def test_unusual_problems_train(kind, tmp_path):
     models = ("ccga", "projected")
     job = job_for(unusual_problem(kind), 20, models=models, rounds=2, nominal_tolerance=0)
-    labels = job.train.dispatch_mw
+    labels = job.train.sample.labels_mw
     for predictor in train(job, tmp_path).values():
-        error = np.linalg.norm(predictor.predict(job.train.loads_mw) - labels, axis=1).mean()
+        error = np.linalg.norm(
+            predictor.predict(job.train.sample.conditions) - labels, axis=1
+        ).mean()
         assert error < np.linalg.norm(labels - labels.mean(axis=0), axis=1).mean()
+
+
+@pytest.mark.parametrize("kind", ["no outages", "no line limits", "no unit limits"])
+def test_unusual_problems_train_without_labels(kind, tmp_path):
+    job = job_for(unusual_problem(kind), 20, models=("priced",), market_steps=2, market_layers=40)
+    record = train(job, tmp_path)["priced"].training["history"][-1]
+    assert abs(record["validation_gap_pct"]) < 5 and record["median_imbalance_mw"] < 1e-3
 
 
 def test_one_training_instance_is_enough(tmp_path):
     job = job_for(congested(), models=("ccga", "projected"), steps=5, rounds=2)
-    one = Labelled(job.train.loads_mw[:1], job.train.dispatch_mw[:1])
-    for predictor in train(replace(job, train=one), tmp_path).values():
-        np.testing.assert_allclose(predictor.predict(one.loads_mw), one.dispatch_mw, atol=0.05)
+    one = job.train.sample[:1]
+    for predictor in train(replace(job, train=Source.of(one)), tmp_path).values():
+        np.testing.assert_allclose(predictor.predict(one.conditions), one.labels_mw, atol=0.05)
 
 
 def test_divergence_is_reported(tmp_path):
@@ -148,6 +167,19 @@ def test_damaged_and_newer_checkpoints_are_refused(trained, tmp_path):
     path.write_bytes(whole.read_bytes()[:2000])
     with pytest.raises(InputError, match="checkpoint is damaged"):
         train(job, tmp_path)
-    torch.save(read_checkpoint(whole) | {"format_version": 2}, path)
-    with pytest.raises(InputError, match="format version 2 is newer"):
+    torch.save(read_checkpoint(whole) | {"format_version": 3}, path)
+    with pytest.raises(InputError, match="format version 3 is newer"):
         train(job, tmp_path)
+
+
+@pytest.mark.parametrize("name", ["baseline", "projected"])
+def test_the_first_releases_checkpoints_go_on_to_its_models(name, tmp_path):
+    released = Path(__file__).parents[1] / "released" / "v1"
+    then = load_predictor(released / "data/models" / name)
+    settings = TrainSettings(**then.training["settings"] | {"models": [name]})
+    write_job(open_dataset(released / "data/dataset"), settings, tmp_path)
+    shutil.copytree(released / "checkpoints", tmp_path / "checkpoints")
+    job = read_job(tmp_path)
+    now, loads = train(job, tmp_path)[name], job.validation.conditions
+    np.testing.assert_allclose(now.predict(loads), then.predict(loads), atol=1e-6)
+    assert now.training["history"] == then.training["history"]

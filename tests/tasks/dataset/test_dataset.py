@@ -13,14 +13,17 @@ from grid.checker import Checker
 from grid.errors import InputError
 from grid.store import save_problem
 from solvers.solver import Solver
-from tasks.dataset.folder import open_dataset
-from tasks.dataset.indexing import SPLITS, assign_splits, write_index
+from tasks.dataset.folder import SPLITS, open_dataset
+from tasks.dataset.indexing import write_index
 from tasks.dataset.labelling import label_shard
-from tasks.dataset.planning import plan_sweep
+from tasks.dataset.planning import assign_splits, plan_sweep
 from tasks.dataset.sampling import sample_loads
 from tasks.dataset.settings import DatasetSettings
 from tasks.dataset.shards import shard_path
+from tasks.dataset.summary import summary_markdown
 from tasks.errors import StageError
+from tests.general import general_instance
+from tests.models.jobs import congested, dataset_for
 from tests.projects import changed
 
 
@@ -113,9 +116,35 @@ def test_branch_outages_and_soft_limits_give_least_bad_labels(tiny_params, tmp_p
     assert "overloaded" in dataset.index["note"][0].as_py()
 
 
+def test_labels_keep_their_conditions_dc_flows_and_shortfall(tmp_path):
+    problem, _ = general_instance(3, ["dc_lines", "shortfall", "groups"], soft=True)
+    dataset = dataset_for(problem, tmp_path, sampler="varied", off_share=0.3, instances=10)
+    split, checker = dataset.split("train"), Checker(dataset.problem)
+    assert dataset.metadata["conditions"] == ["loads_mw", "pmax_mw", "commitment", "offers"]
+    verdicts = [
+        checker.check(instance, split.dispatch_mw[row], dc_flow_mw=split.dc_flow_mw[row])
+        for row, instance in enumerate(split.conditions)
+    ]
+    assert [verdict.cost for verdict in verdicts] == pytest.approx(split.cost)
+    assert [verdict.generation_cost for verdict in verdicts] == pytest.approx(split.generation_cost)
+    assert any(verdict.shortfall_cost for verdict in verdicts)
+    off = split.conditions.commitment[:, problem.gen_outages] == 0
+    assert off.any() and (np.isnan(split.signals) == off).all()
+
+
+def test_without_training_labels_only_the_other_splits_are_solved(tmp_path):
+    dataset = dataset_for(congested(), tmp_path, label_training=False, instances=10, end=1.0)
+    assert dataset.counts["unsolved"] == 7 and not dataset.trains_on_labels
+    assert np.isnan(dataset.split("train").dispatch_mw).all()
+    assert np.isfinite([*dataset.split("validation").cost, *dataset.split("test").cost]).all()
+    rows = dataset.problem.case.branch_rows[dataset.problem.bridges_left_out]
+    assert f"Bridges left out, by row: {', '.join(map(str, rows))}." in summary_markdown(dataset)
+
+
 def test_memory_does_not_hold_the_labels(tiny_params, tmp_path):
     def peak(instances):
-        sweep = {"instances": instances, "shard_size": 20}
+        sweep = {"instances": instances, "shard_size": 20, "label_training": False}
+        sweep |= {"train_fraction": 0.9, "validation_fraction": 0.05}
         params = changed(tiny_params, grid={"outages": "none"}, dataset=sweep)
         tracemalloc.start()
         build(params, tmp_path / str(instances))

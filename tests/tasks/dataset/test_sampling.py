@@ -3,7 +3,7 @@ import pytest
 
 from grid.cases import load_case
 from grid.errors import InputError
-from tasks.dataset.sampling import Sweep, find_regions, sample_loads
+from tasks.dataset.sampling import Sampler, Sweep, find_regions, sample_loads
 from tasks.dataset.settings import DatasetSettings
 
 
@@ -65,3 +65,16 @@ def test_wide_loads_vary_in_many_directions(case):
 
     assert directions() == 1
     assert directions(sampler="wide", noise=0.1) > 10
+
+
+def test_the_varied_sampler_adds_conditions_to_the_wide_loads(case):
+    wide, varied = (
+        Sampler(case, Sweep(DatasetSettings(sampler=name), 0.9)).numbered(range(300))
+        for name in ("wide", "varied")
+    )
+    np.testing.assert_array_equal(varied.loads_mw, wide.loads_mw)
+    runs = case.pmax_mw > 0
+    pmax = varied.pmax_mw[:, runs] / case.pmax_mw[runs]
+    offers = varied.offers[:, runs] / case.costs.slope[runs, 0]
+    ends = [pmax.min(), pmax.max(), offers.min(), offers.max(), 1 - varied.commitment.mean()]
+    assert ends == pytest.approx([0.8, 1, 0.7, 1.3, 0.02], abs=0.003)

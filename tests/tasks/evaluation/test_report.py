@@ -2,51 +2,43 @@
 
 import csv
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from grid.checker import Checker
+from grid.conditions import Conditions
 from grid.problem import define_problem
 from models.predictor import Predictor, TrainingRange
 from solvers.lp import SolverError
 from solvers.settings import SolverSettings
 from solvers.solver import Solver
-from tasks.dataset.folder import Split
 from tasks.evaluation import methods as evaluation
 from tasks.evaluation.methods import evaluate_shard, violations
+from tasks.evaluation.nearest import NearestLabel, save_labels
 from tasks.evaluation.plan import Plan, lay_out
-from tasks.evaluation.prediction_tables import line_violation_verdict
+from tasks.evaluation.prediction_tables import alone_table, line_violation_verdict
 from tasks.evaluation.report import write_report
 from tasks.evaluation.results import gather
 from tasks.evaluation.settings import EvaluateSettings
 from tasks.evaluation.table import quantile, show
-from tests.models.jobs import congested
+from tasks.evaluation.worth import break_even_table, break_even_verdict, speed_verdict
+from tests.models.jobs import congested, dataset_for
 
 HISTORY = [{"round": 1, "train_loss_mw": 1.0, "validation_loss_mw": 2.0, "outages": []}]
 
 
-def split(problem, scales):
-    solver, loads = Solver(problem), np.outer(scales, problem.case.load_mw)
-    results = [solver.solve(row) for row in loads]
-    names = ("dispatch_mw", "cost", "lower_bound", "gap", "seconds")
-    dispatch, *rest = (np.array([getattr(result, name) for result in results]) for name in names)
-    return Split(np.arange(len(loads)), loads, dispatch, np.zeros((len(loads), 0)), *rest)
-
-
-def evaluated(problem, folder, **settings):
-    train, test = split(problem, [0.9, 1.0, 1.1]), split(problem, [0.92, 0.99, 1.08])
-    case, training = problem.case, {"history": HISTORY, "stopped": "one round"}
-    seen, nothing = TrainingRange.of(train.loads_mw), np.zeros((case.buses, case.units))
-    constants = {"baseline": case.pmax_mw, "ccga": train.dispatch_mw[1]}
+def evaluated(problem, folder, data=None, **settings):
+    spread = {"instances": 7, "train_fraction": 0.45, "start": 0.9, "end": 1.08}
+    dataset = dataset_for(problem, folder, **spread | (data or {}))
+    known, test = dataset.split("validation"), dataset.split("test")
+    case, training = problem.case, {"history": HISTORY, "stopped": "one round", "cpu_seconds": 2}
+    seen, nothing = TrainingRange.of(known.loads_mw), np.zeros((case.buses, case.units))
+    constants = {"baseline": case.pmax_mw, "ccga": known.dispatch_mw[0]}
     predictors = [
         Predictor(name, problem, ((nothing, dispatch),), None, seen, training)
         for name, dispatch in constants.items()
     ]
-    dataset = SimpleNamespace(
-        problem=problem, split=lambda _: train, gaps=train.gap, counts={"optimal": 6}
-    )
     plan = Plan(dataset, predictors, test, EvaluateSettings(**settings), SolverSettings(), ())
     shards = lay_out(plan, folder)
     for shard in shards:
@@ -85,18 +77,72 @@ def test_the_tables_hold_the_papers_quantities(results, tmp_path):
 
     report = (tmp_path / "report.md").read_text()
     assert "<b>" not in report
+    assert (
+        "Gamma is 0.6" in report and "**seed**" in report and "Bridges left out, by row" in report
+    )
     assert r"&lt;b>\|$\\x$\*" in report
 
 
 def test_the_nearest_label_is_the_nearest(results):
-    labels = results.plan.dataset.split("train").dispatch_mw
-    np.testing.assert_array_equal(results.predictions["nearest_label"]["dispatch_mw"], labels)
+    known, loads = results.plan.dataset.split("train"), results.plan.test.loads_mw
+    nearest = np.linalg.norm(loads[:, None] - known.loads_mw, axis=2).argmin(axis=1)
+    found = results.predictions["nearest_label"].values("dispatch_mw")
+    np.testing.assert_array_equal(found, known.dispatch_mw[nearest])
+
+
+def test_the_nearest_label_goes_by_every_condition(results, tmp_path):
+    problem, known = congested(), results.plan.dataset.split("train")
+    loads, offers = np.stack([problem.case.load_mw] * 3), 10 + np.eye(3, problem.case.units)
+    save_labels(
+        problem, replace(known, conditions=Conditions(loads, offers=offers)), tmp_path / "l.npz"
+    )
+    found, _ = NearestLabel(problem, tmp_path / "l.npz")(Conditions(loads, offers=offers[::-1]))
+    np.testing.assert_array_equal(found, known.dispatch_mw[::-1])
+
+
+def timed(results, **seconds):
+    """The results, with every run from these seeds taking so long."""
+    runs = {
+        key: replace(group, records=[run | {"seconds": seconds[key[0]]} for run in group.records])
+        for key, group in results.runs.items()
+    }
+    return replace(results, runs=runs)
+
+
+def test_the_report_says_when_a_model_is_no_faster_and_when_it_has_paid(results):
+    fast = timed(results, ccga=0.01, baseline=0.05, nearest_label=0.01, unseeded=0.05)
+    assert "5.0 times as fast as the exact solve" in speed_verdict(fast)
+    assert "**no faster** than the descent from the nearest label" in speed_verdict(fast)
+    slow, quick = break_even_table(fast).rows
+    labelling = sum(
+        results.plan.dataset.split(name).seconds.sum() for name in ("train", "validation")
+    )
+    assert quick["descents to pay"] == np.ceil((labelling + 2) / 0.04)
+    assert slow["descents to pay"] == np.inf
+    never = timed(results, ccga=0.06, baseline=1, nearest_label=1, unseeded=0.05)
+    assert "**no faster** than the exact solve" in speed_verdict(never)
+    assert "never pay" in break_even_verdict(never)
+
+
+def test_the_prediction_alone_is_priced_by_the_checker(tmp_path):
+    problem, data = congested(soft=True), {"sampler": "varied", "label_training": False}
+    results = evaluated(problem, tmp_path, data, descent_instances=1, nearest_instances=0)
+    test, runs = results.plan.test, results.predictions["ccga"]
+    pairs = zip(test.conditions, runs.values("dispatch_mw"), strict=True)
+    excess = [Checker(problem).check(*pair).cost for pair in pairs] - results.best_cost
+    row = alone_table(results).rows[1]
+    assert row["over best %"] == pytest.approx(np.median(100 * excess / results.best_cost))
+    assert row["% of generation cost"] == pytest.approx(
+        np.median(100 * excess / test.generation_cost)
+    )
+    assert (row["n"], len(results.runs["ccga", "descent"])) == (3, 1)
+    assert "one of the validation labels" in write_report(results, tmp_path).headline
 
 
 def test_violations_name_the_checkers_worst_line():
     problem = congested()
     checker, case = Checker(problem), problem.case
-    found = violations(checker, case.load_mw, case.pmax_mw)
+    found = violations(checker.check(case.load_mw, case.pmax_mw), case.load_mw)
     worst = next(
         v for v in checker.check(case.load_mw, case.pmax_mw).violations if v.kind == "line"
     )
@@ -117,6 +163,11 @@ def test_the_verdict_on_line_violations_goes_either_way(results):
     assert "are lower than the baseline's" in verdict(good, bad)
     assert "are not lower than the baseline's" in verdict(bad, good)
     assert "the two models are the same" in verdict(good, good)
+    tiny, tinier = (
+        replace(runs, records=[run | {"relative_overload": share} for run in runs.records])
+        for runs, share in ((bad, 1e-9), (good, 1e-10))
+    )
+    assert verdict(tinier, tiny).startswith("Neither")
 
 
 def test_failures_are_counted_and_a_solvers_word_is_not_taken(tmp_path, monkeypatch):
