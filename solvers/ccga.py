@@ -44,11 +44,11 @@ def bound_and_descend(search: Search, cuts: Sequence[Cut] = ()) -> tuple[Master,
             search.raise_bound(search.value)
             return master, None
         search.raise_bound(solution.value)
-        bounds.append(solution.value)
         root = examine(master, search, solution, bool(root and root.screening.complete))
         search.bound_cuts = master.binding_cuts(solution)
         if not len(instance.events) or not root.screening.complete:
             continue  # with no response the LP is exact, and its last point is the answer
+        bounds.append(solution.value)
         stalled = not root.grew or _stalled(bounds, search)
         if stalled and not descended and search.improves(solution.value):
             search.descend(root.point, cuts=search.bound_cuts)

@@ -22,6 +22,7 @@ _NEW_CUTS = 100  # a round, at least; most of the rest are cured by these, and e
 _KEPT_CUTS = 60  # an LP with no more than these keeps them all
 STRESSED_CUTS = 130  # an LP that has had so many watches no further event unasked
 _IDLE_ROUNDS = 5
+_DENSE = 700_000  # coefficients, beyond which slack cuts slow each pivot too much to wait
 _PRICED = 1e-9
 
 
@@ -157,7 +158,8 @@ class DispatchLp(ABC, Generic[Note]):
         """Once a round. A cut that has been slack for some rounds goes, and may come back."""
         if len(self.cuts) > _KEPT_CUTS:
             self._idle = (self._idle + 1) * (solution.duals(self.cut_rows) > -_PRICED)
-            self.drop_cuts(self._idle > _IDLE_ROUNDS)
+            dense = len(self.cuts) * self.instance.units > _DENSE
+            self.drop_cuts(self._idle > (1 if dense else _IDLE_ROUNDS))
 
     def drop_cuts(self, gone: Bools) -> None:
         if gone.any():

@@ -12,7 +12,7 @@ import numpy as np
 from grid.arrays import Bools, Floats, Ints
 from grid.operation import Operation
 from grid.ragged import Ragged
-from grid.response import UP
+from grid.response import DOWN, UP
 from solvers.cut_flows import CutFlows, Responses
 from solvers.cuts import Cut
 from solvers.dispatch_lp import DispatchLp
@@ -72,9 +72,8 @@ class Master(DispatchLp[Projected]):
         room = 0 if self.stressed else HULL_COLUMNS // (self.hull.awake + 1) - len(self.hull)
         self.watch(np.array(new[: min(_NEW_EVENTS, max(room, 0))], dtype=np.int64), now)
         if len(rest := np.unique(events[self.unwatched(events)])):
-            directions = np.unique(self._describe(rest)[0])
-            units = np.flatnonzero(self.instance.limit)
-            self.reserve.bound_v(directions.repeat(len(units)), np.tile(units, len(directions)))
+            used = np.isin([UP, DOWN], self._describe(rest)[0])[:, None] & (self.instance.limit > 0)
+            self.reserve.bound_v(*np.nonzero(used & ~self.reserve.at_rest(now.dispatch_mw)))
 
     def unwatched(self, events: Ints) -> Bools:
         unwatched: Bools = ((self.hull.place < 0) & (self.reserve.most_mw > 0))[:, events].any(
@@ -144,9 +143,9 @@ class Master(DispatchLp[Projected]):
     ) -> tuple[Floats, Floats]:
         """Write the terms in v, and return each call's λ and each cut's relief."""
         instance, reserve, states = self.instance, self.reserve, self.instance.states
-        v = reserve.true_v(now.dispatch_mw)
+        v, resting = reserve.true_v(now.dispatch_mw), reserve.at_rest(now.dispatch_mw)
         if solution is not None:
-            v = np.maximum(v, solution.at(reserve.v))
+            v = np.where(resting, v, np.maximum(v, solution.at(reserve.v)))
         v[UP, self.hull.linear] = 0.0
         slack, relief = np.empty(len(directions)), np.zeros((len(matrix), *v.shape))
         amounts, signals = (
@@ -174,7 +173,12 @@ class Master(DispatchLp[Projected]):
             relief[calls.cut[row], direction] -= on_v
             matrix[calls.cut[row], -1] += constant
         relief[:, UP, self.hull.linear] = 0.0  # their δ is n r, whatever their v
-        matrix[:, reserve.v[reserve.v >= 0]] -= relief[:, reserve.v >= 0]
+        on_chords = np.einsum("cdu,kdu->kcu", relief, reserve.chords * resting)
+        matrix[:, : instance.units] -= on_chords[0]
+        matrix[:, -1] -= on_chords[1].sum(axis=1)
+        relief *= ~resting
+        columns = (reserve.v >= 0) & ~resting
+        matrix[:, reserve.v[columns]] -= relief[:, columns]
         return slack, relief
 
     def _added(self, rows: Ints, flows: CutFlows) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 
 from grid.arrays import Floats, Ints
 
-_AT_BOUND_MW = 1e-7
+_AT_BOUND_MW = 2e-7
 _PASSES = 3
 
 
@@ -39,7 +39,7 @@ def project(
     v = r in none, so only the few in between need a look for each call.
     """
     whole, spent = (v <= _AT_BOUND_MW) & (limit > 0), (v >= limit - _AT_BOUND_MW) & (limit > 0)
-    spent &= ~whole
+    whole, spent = whole & ~(spent & (2 * v > limit)), spent & ~(whole & (2 * v <= limit))
     between = np.flatnonzero(~whole & ~spent & (limit > 0))
     count, (call, lost), highest = len(calls.signal), calls.lost, calls.highest_signal
     sure = limit * whole

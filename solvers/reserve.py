@@ -20,6 +20,7 @@ from solvers.lp import INF, LiveLp, Solution
 
 SIGNS = np.array([1.0, -1.0])  # of the response, for UP and DOWN
 _NEARLY_SHORT = 0.85  # of the response that there is
+_AT_LIMIT_MW = 1e-9
 _FEW_UNITS = 200  # all get their headroom rows at once
 
 
@@ -65,6 +66,12 @@ class Reserve:
         at_low, at_high = self.true_v(low), self.true_v(high)
         slope = (at_high - at_low) / np.maximum(high - low, 1e-12)
         return np.array([slope, at_low - slope * low])
+
+    def at_rest(self, point: Floats) -> Bools:
+        """The units whose chord is 0 here. A cut that only gains by their v can use the chord."""
+        slope, constant = self.chords
+        resting: Bools = slope * point[: slope.shape[1]] + constant <= _AT_LIMIT_MW
+        return resting
 
     def _add_columns(self, directions: Ints, units: Ints) -> None:
         if (new := self.v[directions, units] < 0).any():
