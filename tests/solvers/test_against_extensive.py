@@ -199,3 +199,26 @@ def test_the_textbook_ccga_agrees(backend):
         assert result.objective == pytest.approx(truth.objective, rel=1e-4)
         rounds = max(rounds, result.rounds)
     assert rounds >= 3
+
+
+@pytest.mark.parametrize("hull_columns", [0, 2000])
+def test_the_ways_of_large_grids_prove_the_same(hull_columns, monkeypatch):
+    """Projected and linearised cuts, sleeping units and dropped rows, forced on small grids."""
+    monkeypatch.setattr("solvers.master.HULL_COLUMNS", hull_columns)
+    monkeypatch.setattr("solvers.descent_lp.WATCHED_EVENTS", 0)
+    for name in ("hull.FEW_UNITS", "reserve._FEW_UNITS", "cost_rows._FEW_CURVES"):
+        monkeypatch.setattr(f"solvers.{name}", 0)
+    for name in ("_KEPT_CUTS", "_IDLE_ROUNDS"):
+        monkeypatch.setattr(f"solvers.dispatch_lp.{name}", 1)
+    nodes = 0
+    draws = [(seed,) for seed in SEEDS] + [
+        (seed, "generators", "quadratic", None) for seed in range(8)
+    ]
+    for kind in (("generators", "linear", 15.0), ("all", "piecewise", 1500.0)):
+        draws += [(seed, *kind) for seed in SEEDS[:20]]
+    for draw in draws:
+        problem, truth = drawn(*draw)
+        result = Solver(problem, EXACT).solve(problem.case.load_mw)
+        assert_same(result, truth)
+        nodes += result.nodes
+    assert nodes > 50

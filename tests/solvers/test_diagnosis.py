@@ -52,3 +52,13 @@ def test_the_edge_of_feasibility():
     assert solver.solve(edge * case.load_mw).secure
     assert solver.solve((edge + 0.001) * case.load_mw).status == "infeasible"
     assert feasible_edge(solver, case.load_mw, 0.95) is None
+
+
+def test_too_little_load_gets_advice_on_load_and_gamma_together():
+    case, _, diagnosis = diagnosed("case200_activ", 0.82)
+    assert "must give at least" in diagnosis.text
+    assert (diagnosis.feasible_scale, diagnosis.feasible_gamma) == (None, None)
+    scale, gamma = diagnosis.feasible_pair
+    assert Solver(define_problem(case, gamma=gamma)).solve(0.82 * scale * case.load_mw).secure
+    assert all(name in diagnosis.text for name in ("--scale", "grid.gamma", "--soft"))
+    assert "fewer" not in diagnosis.text

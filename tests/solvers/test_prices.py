@@ -1,3 +1,4 @@
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from solvers.prices import price
 from solvers.settings import SolverSettings
 from solvers.solver import Solver
 from tests.grids import random_case, to_pypower
+from tests.solvers.stressed import stressed_problem
 
 EXACT = SolverSettings(gap=0)
 STEP = 0.02
@@ -79,3 +81,27 @@ def test_scarce_response_has_a_price():
     assert [signals[outage.index] for outage, _ in prices.reserves] == pytest.approx(
         [1] * len(prices.reserves)
     )
+
+
+def test_prices_hold_with_islanding_groups_shortfall_and_interfaces():
+    seen = Counter()
+    for seed in range(1, 16, 2):
+        problem = stressed_problem(seed, 9, 6, shortfall_penalty=[45.0, 900.0][seed % 4 // 2])
+        if problem.case.costs.quadratic.any():
+            continue  # its differences are too coarse to tell
+        if seed % 4 == 3:  # units that must run, so that losing one leaves response missing
+            problem = replace(problem, case=replace(problem.case, pmin_mw=problem.case.pmax_mw / 2))
+        solver, loads = Solver(problem, EXACT), problem.case.load_mw * (0.6 + seed % 5 / 2)
+        result = solver.solve(loads)
+        prices = price(solver, loads, result)
+        for bus, step in enumerate(STEP * np.eye(len(loads))):
+            less, more = (solver.solve(loads + change).cost for change in (-step, step))
+            # The two sides differ only where a kink lies within the step.
+            low, high = sorted([(result.cost - less) / STEP, (more - result.cost) / STEP])
+            assert low - 0.01 <= prices.nodal[bus] <= high + 0.01, seed
+        assert prices.energy[0] == pytest.approx(np.average(prices.nodal, weights=loads))
+        verdict = result.verdict
+        seen.update(unserved=verdict.unserved_mw > 1, missing=verdict.missing_response_mw > 1)
+        seen.update(lost=bool(verdict.lost_load_mw), binding=bool(prices.binding))
+        seen.update(interface=any(pair.interface == 0 for pair in prices.binding))
+    assert len(+seen) == 5, seen

@@ -1,14 +1,18 @@
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pytest
 
 from grid.cases import load_case
+from grid.conditions import Conditions
 from grid.errors import InputError
 from grid.problem import define_problem
 from solvers import search
+from solvers.plateaus import across_plateaus
 from solvers.settings import SolverSettings
 from solvers.solver import Solver
+from tests.cases import branch, bus, gen, linear, read_case
 from tests.grids import random_case
 
 
@@ -75,7 +79,7 @@ def test_ctrl_c_keeps_the_best_so_far(solver, loads):
 
     def interrupt(result):
         heard.append(result)
-        if result.nodes == 2 and not any(earlier.nodes == 2 for earlier in heard[:-1]):
+        if result.nodes >= 2 and not any(earlier.nodes >= 2 for earlier in heard[:-1]):
             raise KeyboardInterrupt
 
     result = solver.solve(loads, settings=SolverSettings(gap=0), on_progress=interrupt)
@@ -106,3 +110,51 @@ def test_infinite_limits():
 def test_loads_of_the_wrong_length_are_refused(solver):
     with pytest.raises(InputError, match="expected 118 numbers"):
         solver.solve(np.ones(5))
+
+
+def test_highs_with_other_threads_runs_before_and_after(solver, loads):
+    def users_own_solve(threads):
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", threads)
+        highs.addVar(0, 1)
+        highs.run()
+        return highs.getModelStatus()
+
+    for threads, backend in ((2, "tree"), (3, "highs")):
+        assert users_own_solve(threads) == highspy.HighsModelStatus.kOptimal
+        assert solver.solve(loads, settings=SolverSettings(backend=backend)).status == "optimal"
+    assert users_own_solve(2) == highspy.HighsModelStatus.kOptimal
+
+
+def test_the_descent_crosses_a_plateau(tmp_path):
+    """At Pmax generator 1 overloads its feeder by the same 5 MW, however little it is lowered."""
+    case = read_case(
+        tmp_path,
+        bus=[bus(1), bus(2, 3, pd=300)],
+        gen=[gen(1, pmax=100), gen(2, pmax=400), gen(2, pmax=900)],
+        branch=[[*branch(1, 2, rate=100)[:6], 95, 95, 0, 0, 1, -360, 360]],
+        gencost=[linear(10), linear(20), linear(30)],
+    )
+    problem = define_problem(case, gamma=0.3, rating="rateB", overload_penalty=1500)
+    search = Solver(problem).search(case.load_mw)
+    screening = search.instance.screen(stuck := np.array([100.0, 200.0, 0.0]))
+    moved = across_plateaus(search.instance, stuck, screening, 0.0)
+    assert moved == pytest.approx([100 - 30 * screening.now.response.signals[1] - 5, 200, 0], abs=1)
+    assert across_plateaus(search.instance, stuck, screening, 1e5) is None
+
+
+def test_a_start_from_other_conditions_changes_no_proof(solver, loads):
+    case, exact = solver.problem.case, SolverSettings(gap=0)
+    earlier = solver.solve(loads)
+    off, opened = np.full(case.units, np.nan), np.full(case.branches, np.nan)
+    off[earlier.cuts[0].states[0] - 1], opened[65] = 0, 0
+    changed = Conditions(
+        0.8 * loads,
+        commitment=off,
+        branch_status=opened,
+        ratings_mw=np.where(np.arange(case.branches) % 2, np.inf, np.nan),
+    )
+    cold, warm = (solver.solve(changed, start, settings=exact) for start in (None, earlier))
+    assert cold.secure
+    assert (warm.cost, warm.lower_bound) == pytest.approx((cold.cost, cold.cost), rel=1e-6)

@@ -1,0 +1,72 @@
+"""No row of the master may cut off a point that is really allowed, or overstate its cost."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from solvers import dispatch_lp, hull, master
+from solvers.lp import INF
+from solvers.master import Master
+from solvers.presolve import affordable_box, highest_signals
+from solvers.relaxation import examine
+from solvers.solver import Solver
+from tests.solvers.stressed import random_points, stressed_problem
+
+
+def pinned(model, point):
+    model.lp.bound_columns(model.costs.columns, point, point)
+    return model.solve()
+
+
+@pytest.mark.parametrize("hull_columns", [0, 40, 10_000])
+def test_cuts_made_anywhere_hold_everywhere(hull_columns, monkeypatch):
+    monkeypatch.setattr(master, "HULL_COLUMNS", hull_columns)
+    monkeypatch.setattr(dispatch_lp, "STRESSED_CUTS", INF)
+    monkeypatch.setattr(dispatch_lp, "_KEPT_CUTS", INF)
+    monkeypatch.setattr(hull, "FEW_UNITS", 0)
+    seen = Counter()
+    for seed in range(16):
+        problem = stressed_problem(seed)
+        search = Solver(problem).search(problem.case.load_mw)
+        instance, model = search.instance, Master(search.instance)
+        points = random_points(instance, seed, 14)
+        for point in points[:4]:
+            for _ in range(3):
+                if solution := pinned(model, point):
+                    examine(model, search, solution)
+        for point in points:
+            if (true := instance.value(point, instance.screen(point))) < INF:
+                bound = pinned(model, point).value
+                assert bound <= true + 1e-7 * abs(true), seed
+                without_lines = instance.value_without_lines(point, instance.screen(point).now)
+                seen["tight"] += bound - without_lines > 0.8 * (true - without_lines) > 0
+        seen.update(watched=len(model.hull), projected=sum(map(bool, model.notes)))
+        seen.update(summed=sum(len(cut.states) > 1 for cut in model.cuts))
+        seen.update(down=int(model.reserve.v[1].max() >= 0))
+    assert min(seen["tight"], seen["summed"]) > 40, seen
+    assert seen["down"] >= 3
+    assert (seen["watched"] > 10) == (hull_columns > 0)
+    assert seen["projected"] > 20
+
+
+def test_no_affordable_point_leaves_the_box_or_passes_the_highest_signal():
+    seen = Counter()
+    for seed in range(40):
+        problem = stressed_problem(seed, units=30, gamma=0.5)
+        solver = Solver(problem)
+        plain = solver.instance(problem.case.load_mw)
+        first, *others = random_points(plain, seed, 10)
+        near = solver.search(plain.loads_mw, nearest_to=first[: plain.units]).instance
+        for instance, share in ((plain, 1.0), (near, 0.01)):
+            for other in others:
+                point = first + share * (other - first)
+                box = affordable_box(instance, instance.objective.total(point))
+                assert (box[0] - 1e-9 <= point).all() and (point <= box[1] + 1e-9).all()
+                response = instance.screen(point, outages=False).now.response
+                events = np.arange(len(response.signals))
+                highest = highest_signals(instance, box)[response.direction, events]
+                assert (np.abs(response.signals) <= highest + 1e-9).all(), seed
+                seen["narrowed"] += (box != instance.box).any()
+                seen["near"] += ((highest < 1) & (np.abs(response.signals) > 0.7 * highest)).sum()
+    assert min(seen["narrowed"], seen["near"]) > 100, seen
