@@ -175,7 +175,7 @@ def _number(value: float | None, digits: int = 2) -> str:
 
 def _short(value: float) -> str:
     """'26.49 M', for a tile."""
-    for size, letter in ((1e9, " G"), (1e6, " M")):
+    for size, letter in ((1e9, " bn"), (1e6, " M")):
         if abs(value) >= size:
             return _number(value / size) + letter
     return _number(value, 0 if abs(value) >= 1000 else 2)
