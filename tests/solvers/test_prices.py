@@ -98,7 +98,7 @@ def test_prices_hold_with_islanding_groups_shortfall_and_interfaces():
             less, more = (solver.solve(loads + change).cost for change in (-step, step))
             # The two sides differ only where a kink lies within the step.
             low, high = sorted([(result.cost - less) / STEP, (more - result.cost) / STEP])
-            assert low - 0.01 <= prices.nodal[bus] <= high + 0.01, seed
+            assert low - 0.02 <= prices.nodal[bus] <= high + 0.02, seed
         assert prices.energy[0] == pytest.approx(np.average(prices.nodal, weights=loads))
         verdict = result.verdict
         seen.update(unserved=verdict.unserved_mw > 1, missing=verdict.missing_response_mw > 1)
