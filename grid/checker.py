@@ -1,6 +1,6 @@
 """The one judge of security. It has its own network, and covers every limit in every state."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,10 +38,12 @@ class Checker:
         dispatch_mw: Floats,
         listed: int = 1000,
         dc_flow_mw: Floats | None = None,
+        meanwhile: Callable[[], object] = tuple,
     ) -> Verdict:
         """Judge a dispatch (units,) for loads (buses,), listing at most `listed` violations.
 
         DC lines run at `dc_flow_mw` if the problem lets them be chosen, and else at their schedule.
+        `meanwhile` is called between blocks of outages, and may raise to give the check up.
         """
         analysis, now = self._operate(loads_mw, dispatch_mw, dc_flow_mw)
         problem, states, case = now.problem, now.states, now.problem.case
@@ -60,6 +62,7 @@ class Checker:
 
         missing, (low, high) = np.zeros(states.count), limits.after_mw
         for where, state, after in analysis.overloads(now, missing):
+            meanwhile()
             found.add_flows(
                 np.maximum(low[where] - after, after - high[where]), where, places[state]
             )
@@ -86,14 +89,14 @@ class Checker:
         branch[now.states.rerouted] = now.states.rerouted_branch
         ends = np.cumsum([len(problem.gen_outages), len(problem.branch_outages)])
         for kind in np.split(np.arange(len(numbers)), ends):
-            for block in blocks(len(kind)):
+            for block in blocks(len(kind), now.network.block):
                 chosen = numbers[kind[block]]
                 flows, lost = np.empty((len(chosen), problem.case.branches)), branch[chosen]
                 if (simple := lost >= 0).any():
                     moved = now.network.lodf(lost[simple]) * now.flows_mw[lost[simple]]
                     flows[simple] = now.flows_mw + moved.T
-                for _, after, _ in now.power_flows(chosen[~simple]):
-                    flows[~simple] = after.T
+                for _, after, _ in now.flow_changes(chosen[~simple]):
+                    flows[~simple] = now.flows_mw + after.T
                 yield [problem.outages[place] for place in kind[block]], flows
 
     def _operate(

@@ -51,7 +51,7 @@ def beyond(
         flow, least, most, row = flows[line], low[line], high[line], factors[line]
         room = min(flow - least, most - flow)
         for tile in range(tiles):
-            if largest[line, tile] * heaviest[tile] <= room:
+            if largest[line, tile] * heaviest[tile] <= room:  # false for a NaN
                 continue
             part, size_of = row[tile * size : (tile + 1) * size], amounts[tile * size :]
             breaches = 0

@@ -18,9 +18,9 @@ KEPT_FACTORS = 20_000_000
 _BLOCK = 64
 
 
-def blocks(count: int) -> Iterator[slice]:
-    """Slices of a size whose (block, branches) arrays stay small on any grid."""
-    return (slice(start, start + _BLOCK) for start in range(0, count, _BLOCK))
+def blocks(count: int, size: int = _BLOCK) -> Iterator[slice]:
+    """Slices of a size whose (block, branches) arrays stay small."""
+    return (slice(start, start + size) for start in range(0, count, size))
 
 
 def branch_model(case: Grid, dc_model: DcModel) -> tuple[Floats, Floats]:
@@ -49,6 +49,7 @@ class Network:
 
     def __init__(self, case: Grid, dc_model: DcModel, compiled: bool = False) -> None:
         self.case, self.compiled = case, compiled
+        self.block = _BLOCK if case.buses < 3000 else 32 if case.buses < 12_000 else 16  # in cache
         self.susceptance, self.shift = branch_model(case, dc_model)
         self.references = Topology(case, self.susceptance != 0).references
         branches = np.arange(case.branches)

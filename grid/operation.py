@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
 from grid.arrays import Floats, Ints
 from grid.network import Network, blocks
@@ -70,42 +69,38 @@ class Operation:
         changes[rows, lost] = -dispatch[lost]
         return changes
 
-    def power_flows(self, chosen: Ints) -> Iterator[tuple[Ints, Floats, Floats]]:
-        """Blocks of states with their flows (branches, states) and the MW that each is missing."""
-        case = self.problem.case
-        at_buses = (
-            sparse.csr_array(
-                (np.ones(case.units), (case.gen_bus, np.arange(case.units))),
-                (case.buses, case.units),
-            )
-            if len(chosen)
-            else None
-        )
-        for block in blocks(len(chosen)):
-            change, missing = self._injection_changes(chosen[block], at_buses)
-            flows = self.network.transfer(change)
-            flows += self.flows_mw[:, None]
-            self._open_branches(chosen[block], flows)
-            yield chosen[block], flows, missing
+    def flow_changes(self, chosen: Ints) -> Iterator[tuple[Ints, Floats, Floats]]:
+        """Blocks of states, with how each moves the flows (branches, states) and what it misses."""
+        for block in blocks(len(chosen), self.network.block):
+            change, missing = self._injection_changes(chosen[block])
+            moves = self.network.transfer(change)
+            self._open_branches(chosen[block], moves)
+            yield chosen[block], moves, missing
 
-    def _injection_changes(self, chosen: Ints, at_buses: sparse.csr_array) -> tuple[Floats, Floats]:
-        states = self.states
+    def _injection_changes(self, chosen: Ints) -> tuple[Floats, Floats]:
+        states, case = self.states, self.problem.case
         columns, events = states.events.take(chosen)
-        change = at_buses @ self.output_changes(events).T
+        outputs = self.output_changes(events)
         owners, dead = states.dead_buses.take(events)
-        change[dead, owners] = -self.injection_mw[dead]
-        missing = -change.sum(axis=0)
+        rest = self.injection_mw - np.bincount(case.gen_bus, self.dispatch_mw, case.buses)
+        missing = np.bincount(owners, rest[dead], len(events)) - outputs.sum(axis=1)
+
+        width = len(chosen)
+        places = (case.gen_bus * width + columns[:, None]).ravel()
+        change = (
+            np.bincount(places, outputs.ravel(), case.buses * width)
+            .astype(float, copy=False)
+            .reshape(-1, width)
+        )
+        change[dead, columns[owners]] -= rest[dead]
         for place in np.flatnonzero(np.abs(missing) > 1e-7).tolist():
             event = events[place]
             shares = states.shares(self.problem, self.loads_mw, states.dead_buses[event])
-            change[:, place] += (
-                missing[place] * shares * (states.bus_island == states.event_island[event])
-            )
-        if not np.array_equal(columns, np.arange(len(chosen))):
-            change = change @ (columns[:, None] == np.arange(len(chosen)))
-        return change, np.bincount(columns, np.abs(missing), len(chosen))
+            here = states.bus_island == states.event_island[event]
+            change[:, columns[place]] += missing[place] * shares * here
+        return change, np.bincount(columns, np.abs(missing), width)
 
-    def _open_branches(self, chosen: Ints, flows: Floats) -> None:
+    def _open_branches(self, chosen: Ints, moves: Floats) -> None:
         """A low-rank update for each state, from the one factorisation of the intact grid."""
         opened = self.states.opened
         sets = {k: opened[s] for k, s in enumerate(chosen.tolist()) if len(opened.get(s, ()))}
@@ -114,6 +109,6 @@ class Operation:
         ends = np.cumsum([len(lost) for lost in sets.values()])
         across = np.split(self.network.across(np.concatenate(list(sets.values()))), ends[:-1], 1)
         for (column, lost), factors in zip(sets.items(), across, strict=True):
-            sent = self.network.compensation(lost, factors) @ flows[lost, column]
-            flows[:, column] += factors @ sent
-            flows[lost, column] = 0.0
+            carried = self.flows_mw[lost] + moves[lost, column]
+            moves[:, column] += factors @ (self.network.compensation(lost, factors) @ carried)
+            moves[lost, column] = -self.flows_mw[lost]

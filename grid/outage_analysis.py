@@ -40,29 +40,39 @@ class OutageAnalysis:
         if len(events) and self._ptdf is not None:
             yield from self._after_tripping(now, events, flows, missing_mw)
             left[states.event_state[events]] = False
-        for block, after, missing in now.power_flows(left.nonzero()[0]):
+        for block, moves, missing in now.flow_changes(left.nonzero()[0]):
             missing_mw[block] = missing
-            lines, columns, found = outside(self._lines(after), *limits)
+            lines, columns, found = self._beyond(
+                self._lines(moves), None, np.ones(len(block)), flows, limits
+            )
             yield lines, block[columns], found
+
+    def _beyond(
+        self,
+        factors: Floats,
+        largest: Floats | None,
+        amounts: Floats,
+        flows: Floats,
+        limits: Floats,
+    ) -> Found:
+        if not self.network.compiled:
+            return outside(flows[:, None] + factors * amounts, *limits)
+        from grid.kernels import beyond
+
+        bounds = np.full((len(flows), 1), np.inf) if largest is None else largest
+        return beyond(factors, bounds, amounts, flows, *limits)
 
     def _after_rerouting(
         self, branch_flows: Floats, flows: Floats, limits: Floats
     ) -> Iterator[Found]:
         states, branches = self.states.rerouted, self.states.rerouted_branch
-        parts: Iterator[tuple[slice, Floats, Floats]] | list[tuple[slice, Floats, Floats]]
-        if self._lodf is None:
-            unbounded = np.full((len(flows), 1), np.inf)
-            parts = ((b, self._factors(branches[b]), unbounded) for b in blocks(len(states)))
-        else:
-            parts = [(slice(None), *self._lodf)]
-        for block, factors, largest in parts:
-            amounts = branch_flows[branches[block]]
-            if self.network.compiled:
-                from grid.kernels import beyond
-
-                lines, columns, found = beyond(factors, largest, amounts, flows, *limits)
-            else:
-                lines, columns, found = outside(flows[:, None] + factors * amounts, *limits)
+        if self._lodf is not None:
+            lines, columns, found = self._beyond(*self._lodf, branch_flows[branches], flows, limits)
+            yield lines, states[columns], found
+            return
+        for block in blocks(len(states), self.network.block):
+            factors, amounts = self._factors(branches[block]), branch_flows[branches[block]]
+            lines, columns, found = self._beyond(factors, None, amounts, flows, limits)
             yield lines, states[block][columns], found
 
     def _factors(self, branches: Ints) -> Floats:

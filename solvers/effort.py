@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 from solvers.lp import INF, OutOfTime
 
+_GRACE, _GRACE_SECONDS = 0.05, 0.6
+
 
 @dataclass
 class Effort:
@@ -31,6 +33,13 @@ class Effort:
         if left <= 0:
             raise OutOfTime
         return left
+
+    def require_grace(self) -> None:
+        """A check that is under way may overrun the limit, but only a little."""
+        if self.time_limit is not None:
+            late = self.elapsed() + self.setup_seconds - self.time_limit
+            if late > max(_GRACE_SECONDS, _GRACE * self.time_limit):
+                raise OutOfTime
 
     @contextmanager
     def setting_up(self, what: str | None = None) -> Iterator[None]:

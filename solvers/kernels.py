@@ -1,4 +1,4 @@
-"""The screen's inner loops. `solvers.screening` has their NumPy twins, and explains them."""
+"""The screen's inner loops. Each has a NumPy twin where it is called, which explains it."""
 
 from typing import Any
 
@@ -6,6 +6,19 @@ import numpy as np
 
 from grid.arrays import Floats, Ints
 from grid.compiled import kernel
+
+
+@kernel
+def large(factors: Floats, usual_mw: Floats, small_mw: Floats) -> Any:
+    places, width = [0][:0], len(usual_mw)
+    for line in range(len(factors)):
+        row, small, found = factors[line], small_mw[line], 0
+        for column in range(width):
+            found += abs(row[column]) * usual_mw[column] > small
+        for column in range(width if found else 0):
+            if abs(row[column]) * usual_mw[column] > small:
+                places.append(line * width + column)
+    return np.array(places)
 
 
 @kernel

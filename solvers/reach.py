@@ -5,13 +5,14 @@ flow, or the PTDF times the lost power, plus the response. Most factors are far 
 The large ones are kept, and the rest have one bound for each line.
 """
 
-from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from grid.arrays import Bools, Floats, Ints
 from grid.network import blocks
 from grid.operation import Operation
+from grid.ragged import Ragged
 from solvers.effort import Effort
 from solvers.sensitivities import Sensitivities
 
@@ -20,22 +21,28 @@ _UNUSUAL = 1.5  # an outage with more than this times its usual amount is left t
 
 
 class SparseFactors:
-    """The large entries of a (lines, outages) matrix, which `columns` makes a block at a time."""
+    """The large entries of a (lines, outages) matrix."""
 
-    def __init__(
-        self, columns: Callable[[slice], Floats], usual_mw: Floats, small_mw: Floats, effort: Effort
-    ) -> None:
+    def __init__(self, usual_mw: Floats, small_mw: Floats) -> None:
         self._usual, self._small = usual_mw, small_mw
-        parts = [(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0))]
-        for block in blocks(len(usual_mw)):
-            effort.seconds_left()
-            factors = columns(block)
-            reach = np.abs(factors)
-            reach *= usual_mw[block]
-            places = np.flatnonzero(reach > small_mw[:, None])
-            lines, outages = np.divmod(places, factors.shape[1])
-            parts.append((lines, block.start + outages, factors.ravel()[places]))
-        self._lines, self._outages, self._factors = map(np.concatenate, zip(*parts, strict=True))
+        self._parts = [(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0))]
+
+    def add(self, outages: Ints, factors: Floats, compiled: bool) -> None:
+        """Take the columns (lines, outages) of some outages."""
+        if compiled:
+            from solvers.kernels import large
+
+            places = large(factors, self._usual[outages], self._small)
+        else:
+            places = np.flatnonzero(np.abs(factors) * self._usual[outages] > self._small[:, None])
+        lines, columns = np.divmod(places, len(outages))
+        self._parts.append((lines, outages[columns], factors[lines, columns]))
+
+    @cached_property
+    def _entries(self) -> tuple[Ints, Ints, Floats]:
+        lines, outages, factors = map(np.concatenate, zip(*self._parts, strict=True))
+        self._parts.clear()
+        return lines, outages, factors
 
     def suspects(self, amounts: Floats, fall_mw: Floats, rise_mw: Floats) -> tuple[Bools, Bools]:
         """The lines that may fall or rise by more than this, and the outages not covered."""
@@ -43,31 +50,26 @@ class SparseFactors:
         unusual = ratios > _UNUSUAL
         dropped = self._small * max(ratios.max(where=~unusual, initial=0.0), 1e-9)
         suspect = dropped > np.minimum(fall_mw, rise_mw)
-        moves = self._factors * np.where(unusual, 0.0, amounts)[self._outages]
-        suspect[self._lines[(moves > rise_mw[self._lines]) | (-moves > fall_mw[self._lines])]] = (
-            True
-        )
+        lines, outages, factors = self._entries
+        moves = factors * np.where(unusual, 0.0, amounts)[outages]
+        suspect[lines[(moves > rise_mw[lines]) | (-moves > fall_mw[lines])]] = True
         return suspect, unusual
 
 
-class Rerouting:
+def rerouting_factors(grid: Sensitivities, effort: Effort) -> SparseFactors:
     """The reach of the outages that open one branch."""
-
-    def __init__(self, grid: Sensitivities, effort: Effort) -> None:
-        lost, network = grid.states.rerouted_branch, grid.network
-
-        def columns(block: slice) -> Floats:
-            factors = network.across(lost[block])
-            remainder = grid.remainder[lost[block]] = network.remainders(lost[block], factors)
-            factors[lost[block], np.arange(len(remainder))] -= 1.0
-            factors *= 1 / remainder
-            return factors
-
-        ratings = grid.case.ratings_mw[:, 0]
-        rated = ratings[np.isfinite(ratings)]
-        most = np.percentile(rated, 95) if len(rated) else np.abs(grid.case.load_mw).sum()
-        usual = np.maximum(np.minimum(ratings[lost], most), 1.0)
-        self.factors = SparseFactors(columns, usual, _small(grid), effort)
+    lost, network, ratings = grid.states.rerouted_branch, grid.network, grid.case.ratings_mw[:, 0]
+    rated = ratings[np.isfinite(ratings)]
+    most = np.percentile(rated, 95) if len(rated) else np.abs(grid.case.load_mw).sum()
+    kept = SparseFactors(np.maximum(np.minimum(ratings[lost], most), 1.0), _small(grid))
+    for block in blocks(len(lost), network.block):
+        effort.seconds_left()
+        factors, own = network.across(lost[block]), np.arange(len(lost[block]))
+        remainder = grid.remainder[lost[block]] = network.remainders(lost[block], factors)
+        factors[lost[block], own] -= 1.0
+        factors *= 1 / remainder
+        kept.add(block.start + own, factors, network.compiled)
+    return kept
 
 
 class Tripping:
@@ -95,24 +97,25 @@ class Tripping:
                 factors -= self._centre[:, None] * same
             return factors
 
-        # A bridge loses at most its rating, and a unit its size.
-        branch = np.maximum(states.event_state[self.events] - 1 - case.units, 0)
-        unit = states.lost_units.values[
-            states.lost_units.starts[self.events[states.tripped[self.events]]]
-        ]
+        # A unit loses at most its size, and a bridge its rating.
+        tripped = states.tripped[self.events]
+        branch = states.event_state[self.events[~tripped]] - 1 - case.units
         usual = np.empty(len(sites))
-        usual[states.tripped[self.events]] = size[unit]
-        bridged = ~states.tripped[self.events]
-        usual[bridged] = np.clip(case.ratings_mw[branch[bridged], 0], 1.0, size.max())
-        self.factors = SparseFactors(lambda b: centred(sites[b]), usual, _small(grid), effort)
+        usual[tripped] = size[states.lost_units.take(self.events[tripped])[1]]
+        usual[~tripped] = np.clip(case.ratings_mw[branch, 0], 1.0, size.max())
+        self.factors = SparseFactors(usual, _small(grid))
 
         self._spread, self._steepest = np.zeros((2, case.branches))
-        buses, at_bus = np.unique(case.gen_bus, return_inverse=True)
-        sizes = np.bincount(at_bus, size)
-        for block in blocks(len(buses)):
+        buses, sizes = np.union1d(case.gen_bus, sites), np.bincount(case.gen_bus, size, case.buses)
+        at_bus = Ragged.grouped(sites, case.buses)
+        for block in blocks(len(buses), self._network.block):
             effort.seconds_left()
-            factors = np.abs(centred(buses[block]))
-            self._spread += factors @ sizes[block]
+            factors = centred(buses[block])
+            columns, events = at_bus.take(buses[block])
+            if len(events):
+                self.factors.add(events, factors.take(columns, axis=1), self._network.compiled)
+            np.abs(factors, out=factors)
+            self._spread += factors @ sizes[buses[block]]
             np.maximum(self._steepest, factors.max(axis=1), out=self._steepest)
 
     def response_reach(self, now: Operation, events: Ints) -> tuple[Floats, Floats]:

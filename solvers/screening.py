@@ -13,7 +13,7 @@ from grid.network import blocks
 from grid.operation import Operation
 from solvers.cuts import NOMINAL, Screening, cell_of, kinds_of
 from solvers.effort import Effort
-from solvers.reach import Rerouting, Tripping
+from solvers.reach import SparseFactors, Tripping, rerouting_factors
 from solvers.sensitivities import Sensitivities
 
 Moves = tuple[Ints, Ints, Floats]  # lines, states, and how far the flow moves from the nominal one
@@ -28,16 +28,16 @@ class Screen:
 
     def __init__(self, grid: Sensitivities) -> None:
         self.grid = grid
-        self._bounds: tuple[Rerouting | None, Tripping | None] | None = None
+        self._bounds: tuple[SparseFactors | None, Tripping | None] | None = None
 
-    def prepare(self, effort: Effort) -> tuple[Rerouting | None, Tripping | None]:
+    def prepare(self, effort: Effort) -> tuple[SparseFactors | None, Tripping | None]:
         if self._bounds is None:
             states = self.grid.states
             outages = len(states.rerouted) + len(states.event_state)
             slow = outages * self.grid.lines > _SLOW_PAIRS
             with effort.setting_up(f"bounding the reach of {outages:,} outages" if slow else None):
                 self._bounds = (
-                    Rerouting(self.grid, effort) if len(states.rerouted) else None,
+                    rerouting_factors(self.grid, effort) if len(states.rerouted) else None,
                     Tripping(self.grid, effort) if len(states.event_state) else None,
                 )
         return self._bounds
@@ -67,7 +67,7 @@ class Screen:
         fall, rise = room[:, :branches]
         if rerouting and (in_force := left[states.rerouted]).any():
             amounts = now.flows_mw[states.rerouted_branch] * in_force
-            suspect, unusual = rerouting.factors.suspects(amounts, fall, rise)
+            suspect, unusual = rerouting.suspects(amounts, fall, rise)
             yield from self._rerouted(now, in_force & ~unusual, self._lines(suspect), room)
             yield from self._rerouted_singly(now, np.flatnonzero(unusual), room)
             left[states.rerouted] = False
@@ -84,8 +84,8 @@ class Screen:
             events = events[in_force]
             yield from self._responded(now, events, lost, self._lines(suspect), room)
             left[states.event_state[events]] = False
-        for block, after, _ in now.power_flows(left.nonzero()[0]):
-            after -= now.flows_mw[:, None]
+        for block, after, _ in now.flow_changes(left.nonzero()[0]):
+            effort.seconds_left()
             lines, columns, moves = _beyond(self.grid.limits.lines(after), room)
             yield lines, block[columns], moves
 

@@ -109,7 +109,9 @@ class Search:
         """Make a point the answer so far, if the checker allows it."""
         instance, point, started = self.instance, candidate.point, time.perf_counter()
         dispatch, sent = point[: instance.units], instance.dc_flow_mw(point)
-        verdict = self._checker.check(self._conditions, dispatch, dc_flow_mw=sent)
+        verdict = self._checker.check(
+            self._conditions, dispatch, dc_flow_mw=sent, meanwhile=self.effort.require_grace
+        )
         seconds = time.perf_counter() - started
         self._next_check = started + seconds / _CHECK_SHARE
         self.effort.held_back = min(seconds, self.effort.held_back or INF)

@@ -194,6 +194,6 @@ def _run(work: Callable[[], None], search: Search) -> Outcome:
     except SolverError:
         if search.best is None:
             raise
-    with suppress(GoodEnough):
+    with suppress(GoodEnough, OutOfTime):
         search.settle()
     return search.result()
