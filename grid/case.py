@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from grid.arrays import Bools, Floats, Ints
+from grid.arrays import Bools, Floats, Ints, totals
 from grid.costs import Costs
 
 Texts = NDArray[np.str_]
@@ -36,8 +36,8 @@ class DcLines:
     def extra_injection_mw(self, flow_mw: Floats, buses: int) -> Floats:
         """What running at these flows, in place of the schedule, adds at each bus."""
         more = flow_mw - self.scheduled_mw
-        received = np.bincount(self.to_bus, (1 - self.loss_rate) * more, buses)
-        return received - np.bincount(self.from_bus, more, buses)
+        received = totals(self.to_bus, (1 - self.loss_rate) * more, buses)
+        return received - totals(self.from_bus, more, buses)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Floats, Ints, totals
 from grid.conditions import Conditions
 from grid.errors import InputError
 from grid.network import blocks
@@ -120,7 +120,7 @@ def _lost_load(now: Operation) -> dict[Outage, float]:
     if not len(dead.values):
         return {}
     loads = np.maximum(now.loads_mw[dead.values], 0.0)
-    lost = np.bincount(states.event_state[dead.owners], loads, states.count)
+    lost = totals(states.event_state[dead.owners], loads, states.count)
     chosen = np.flatnonzero((lost > 0) & (now.places >= 0))
     outages = (outage_of(now.problem, state) for state in chosen.tolist())
     return {outage: mw for outage, mw in zip(outages, lost[chosen].tolist(), strict=True) if outage}

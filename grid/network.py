@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Floats, Ints, totals
 from grid.case import Grid
 from grid.errors import InputError
 from grid.factorisation import Factorisation
@@ -98,7 +98,7 @@ class Network:
     def flows(self, loads_mw: Floats, dispatch_mw: Floats) -> Floats:
         """Flow on every branch in MW, positive from its first bus to its second."""
         case = self.case
-        generation = np.bincount(case.gen_bus, dispatch_mw, case.buses)
+        generation = totals(case.gen_bus, dispatch_mw, case.buses)
         return self.shifter_flows + self.transfer(generation - loads_mw - case.fixed_load_mw)
 
     def angle_differences_deg(self, flows_mw: Floats) -> Floats:
@@ -171,7 +171,7 @@ class Network:
         matrix = np.eye(len(lost)) - across[lost]
         if np.linalg.svd(matrix, compute_uv=False)[-1] < 1e-10:
             raise self._singular(lost)
-        return np.linalg.inv(matrix)
+        return np.linalg.inv(matrix).astype(float)
 
     def _singular(self, lost: Ints) -> InputError:
         names = " and ".join(self.case.branch_name(branch) for branch in lost.tolist())

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Floats, Ints, totals
 from grid.network import Network, blocks
 from grid.problem import Problem
 from grid.response import respond
@@ -34,18 +34,18 @@ class Operation:
         self.loads_mw, self.dispatch_mw = situation.loads_mw, dispatch_mw
         self.shares, self.places = situation.shares, situation.places
         case, island = problem.case, states.bus_island
-        injection = np.bincount(case.gen_bus, dispatch_mw, case.buses) + situation.idle_mw
+        injection = totals(case.gen_bus, dispatch_mw, case.buses) + situation.idle_mw
         if dc_flow_mw is not None and case.dc_lines is not None:
             injection += case.dc_lines.extra_injection_mw(dc_flow_mw, case.buses)
-        self.unserved_mw = -np.bincount(island, injection, states.islands)  # < 0 for a surplus
+        self.unserved_mw = -totals(island, injection, states.islands)  # < 0 for a surplus
         self.injection_mw = injection + self.shares * self.unserved_mw[island]
         self.flows_mw = network.shifter_flows + network.transfer(self.injection_mw)
 
         units, dead, events = states.lost_units, states.dead_buses, len(states.event_state)
-        self.lost_mw = np.bincount(units.owners, dispatch_mw[units.values], events)
+        self.lost_mw = totals(units.owners, dispatch_mw[units.values], events)
         if len(dead.values):
-            rest = self.injection_mw - np.bincount(case.gen_bus, dispatch_mw, case.buses)
-            self.lost_mw = self.lost_mw + np.bincount(dead.owners, rest[dead.values], events)
+            rest = self.injection_mw - totals(case.gen_bus, dispatch_mw, case.buses)
+            self.lost_mw = self.lost_mw + totals(dead.owners, rest[dead.values], events)
         self.lost_mw = self.lost_mw * situation.event_in_force
         self.response = respond(
             dispatch_mw,
@@ -82,23 +82,19 @@ class Operation:
         columns, events = states.events.take(chosen)
         outputs = self.output_changes(events)
         owners, dead = states.dead_buses.take(events)
-        rest = self.injection_mw - np.bincount(case.gen_bus, self.dispatch_mw, case.buses)
-        missing = np.bincount(owners, rest[dead], len(events)) - outputs.sum(axis=1)
+        rest = self.injection_mw - totals(case.gen_bus, self.dispatch_mw, case.buses)
+        missing = totals(owners, rest[dead], len(events)) - outputs.sum(axis=1)
 
         width = len(chosen)
         places = (case.gen_bus * width + columns[:, None]).ravel()
-        change = (
-            np.bincount(places, outputs.ravel(), case.buses * width)
-            .astype(float, copy=False)
-            .reshape(-1, width)
-        )
+        change = totals(places, outputs.ravel(), case.buses * width).reshape(-1, width)
         change[dead, columns[owners]] -= rest[dead]
         for place in np.flatnonzero(np.abs(missing) > 1e-7).tolist():
             event = events[place]
             shares = states.shares(self.problem, self.loads_mw, states.dead_buses[event])
             here = states.bus_island == states.event_island[event]
             change[:, columns[place]] += missing[place] * shares * here
-        return change, np.bincount(columns, np.abs(missing), width)
+        return change, totals(columns, np.abs(missing), width)
 
     def _open_branches(self, chosen: Ints, moves: Floats) -> None:
         """A low-rank update for each state, from the one factorisation of the intact grid."""

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Floats, Ints, totals
 from grid.network import KEPT_FACTORS, blocks
 from grid.operation import Operation
 from grid.problem import Problem
@@ -117,7 +117,7 @@ class OutageAnalysis:
 
         # Each column is a shape of flows, and each row of `amounts` how much of it there is.
         here = states.event_island[events] == np.arange(states.islands)[:, None]
-        as_one = states.by_island(np.bincount(case.gen_bus, limit * linear, case.buses))
+        as_one = states.by_island(totals(case.gen_bus, limit * linear, case.buses))
         singly = (signals * limit[between, None]).clip(fall[between, None], rise[between, None])
         singly *= here[states.unit_island[between]]
         missing = own - signals * (as_one.sum(axis=0) @ here) - singly.sum(axis=0)

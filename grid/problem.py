@@ -104,7 +104,7 @@ class Problem:
 
     def network(self) -> Network:
         """A newly factorised network, which belongs to the caller alone."""
-        pairs = self.case.branches * sum(map(len, self.asked_for))
+        pairs = self.case.branches * sum(len(kind) for kind in self.asked_for)
         return Network(self.case, self.dc_model, compiled=pairs >= COMPILED_PAIRS)
 
     def demand_mw(self, loads_mw: Floats) -> float:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Floats, Ints, totals
 from grid.ragged import Ragged
 
 UP, DOWN = 0, 1
@@ -73,8 +73,8 @@ def respond(
     while True:
         split = keys.searchsorted(base + signals, "right")
         follows = own_rank >= split[owner]
-        slope = rising[end] - rising[split] - np.bincount(owner, own_limit * follows, len(split))
-        short = wanted - given[split] + np.bincount(owner, own_room * ~follows, len(split))
+        slope = rising[end] - rising[split] - totals(owner, own_limit * follows, len(split))
+        short = wanted - given[split] + totals(owner, own_room * ~follows, len(split))
         moving = (short - signals * slope > _SETTLED_MW) & (signals < 1)
         if not moving.any():
             break

@@ -6,7 +6,7 @@ the nominal state, then one for each unit, each branch and each group.
 
 import numpy as np
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Floats, Ints, totals
 from grid.outage import Outage
 from grid.problem import Problem
 from grid.ragged import Ragged
@@ -109,9 +109,9 @@ class States:
             np.maximum(loads_mw, 0.0, out=weights)
         if dead is not None:
             weights[dead] = live[dead] = 0.0
-        totals = np.bincount(self.bus_island, weights, self.islands)
-        if not totals.all():
-            weights = np.where(totals[self.bus_island] > 0, weights, live)
-            totals = np.bincount(self.bus_island, weights, self.islands)
-        shares: Floats = weights / totals[self.bus_island]
+        sums = totals(self.bus_island, weights, self.islands)
+        if not sums.all():
+            weights = np.where(sums[self.bus_island] > 0, weights, live)
+            sums = totals(self.bus_island, weights, self.islands)
+        shares: Floats = weights / sums[self.bus_island]
         return shares

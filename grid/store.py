@@ -92,7 +92,7 @@ def _stored_fields(kind: type) -> list[Field[Any]]:
 
 def _flatten(part: Any, prefix: str = "") -> dict[str, Any]:
     """Every field that is set. One at its default is left out, as it is in version 1."""
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for field in _stored_fields(type(part)):
         value = getattr(part, field.name)
         if value is None or value is field.default:

@@ -174,5 +174,5 @@ class Verdict:
 
 def prices_of(problem: Problem) -> Floats:
     """$/MW for each of KINDS, and 0 for a hard limit."""
-    prices: Floats = _OVERLOAD * (problem.overload_penalty or 0.0)
-    return prices + _SHORTFALL * (problem.shortfall_penalty or 0.0)
+    others = np.where(_SHORTFALL, problem.shortfall_penalty or 0.0, 0.0)
+    return np.where(_OVERLOAD, problem.overload_penalty or 0.0, others)

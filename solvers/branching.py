@@ -6,7 +6,6 @@ the LP is exact, and only the pairs that matter are ever made.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
@@ -40,20 +39,18 @@ class Branching:
         self.master = master
         self._pairs: dict[tuple[object, ...], Pair] = {}
 
-    def exploited(self, solution: Solution, screening: Screening, most: int) -> list[Pair]:
+    def exploited(self, solution: Solution, screening: Screening) -> Iterator[Pair]:
         """Pairs that this solution breaks, those that hide most overload first.
 
         The side that the solution's point is really on comes first in each.
         """
-        return list(islice(self._exploited(solution, screening), most))
-
-    def _exploited(self, solution: Solution, screening: Screening) -> Iterator[Pair]:
         reserve, hull, limit = self.master.reserve, self.master.hull, self.master.instance.limit
         for event in np.flatnonzero(solution.at(reserve.amount).min(axis=0) > SLIP_MW).tolist():
             yield self._pair(self._up_or_down, event)
         missing = solution.at(reserve.missing[hull.direction, hull.event])
-        for watched in np.flatnonzero((missing > SLIP_MW) & (solution.at(hull.signal) < 1 - 1e-9)):
-            yield self._pair(self._met_or_spent, int(watched))
+        unspent = solution.at(hull.signal) < 1 - 1e-9
+        for watched in np.flatnonzero((missing > SLIP_MW) & unspent).tolist():
+            yield self._pair(self._met_or_spent, watched)
 
         headroom = reserve.headroom(solution.x)
         v_slips = solution.at(reserve.v) - np.maximum(limit - headroom, 0.0)
@@ -93,8 +90,7 @@ class Branching:
         asked, given = hull.responses(solution)
         slips = np.minimum(asked, headroom[hull.direction]) - given
         slips[(hull.column < 0) | (slips <= SLIP_MW)] = 0.0
-        worth = np.zeros_like(slips)
-        np.add.at(worth, hull.use_watched, prices[hull.use_row, None] * hull.use_weights)
+        worth = self.master.uses.priced(prices[self.master.uses.row], len(hull))
         worth -= (worth @ limit / max(limit.sum(), 1e-9))[:, None]
         scored: Floats = slips * (np.maximum(worth, 0.0) + 1e-9)
         return scored

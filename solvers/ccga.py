@@ -1,6 +1,7 @@
 """The working CCGA. With a distance as the instance's objective, it is FR-CCGA."""
 
 from collections.abc import Sequence
+from itertools import islice
 
 from solvers.branching import Branching, Pair
 from solvers.cuts import Cut
@@ -38,7 +39,7 @@ def bound_and_descend(search: Search, cuts: Sequence[Cut] = ()) -> tuple[Master,
     if cuts and search.best:
         master.add_cuts(cuts, instance.screen(search.best.point, outages=False).now)
     bounds: list[float] = []
-    root, descended = None, False
+    root, next_descent = None, 0.0
     while root is None or root.grew:
         if (solution := master.solve()) is None:
             search.raise_bound(search.value)
@@ -49,12 +50,14 @@ def bound_and_descend(search: Search, cuts: Sequence[Cut] = ()) -> tuple[Master,
         if not len(instance.events) or not root.screening.complete:
             continue  # with no response the LP is exact, and its last point is the answer
         bounds.append(solution.value)
-        stalled = not root.grew or _stalled(bounds, search)
-        if stalled and not descended and search.improves(solution.value):
+        if root.grew and not _stalled(bounds, search):
+            continue
+        due = len(bounds) >= next_descent or (not root.grew and not search.best)
+        if due and search.improves(solution.value):
             search.descend(root.point, cuts=search.bound_cuts)
             master.narrow(search.value)
-            descended = search.value < INF
-        if stalled and descended and (search.proven or _stalled(bounds, search, 0.1)):
+            next_descent = INF if search.best else 2 * len(bounds)
+        if search.proven or (search.best and _stalled(bounds, search, 0.1)):
             break
     search.settle()
     return master, root
@@ -74,11 +77,11 @@ def milp_rounds(master: Master, search: Search, relaxed: Relaxed) -> None:
     binaries: list[Pair] = []
     while not search.proven and search.nodes_left() > 0:
         if not relaxed.grew:
-            most = len(binaries) + _NEW_BINARIES
-            exploited = branching.exploited(relaxed.solution, relaxed.screening, most)
-            fresh = [
-                pair for pair in exploited if pair not in binaries and pair[::-1] not in binaries
-            ][:_NEW_BINARIES]
+            exploited = branching.exploited(relaxed.solution, relaxed.screening)
+            known = {side for pair in binaries for side in pair}
+            fresh = list(
+                islice((pair for pair in exploited if pair[0] not in known), _NEW_BINARIES)
+            )
             if not fresh and not branching.watch_more(relaxed.solution, relaxed.screening):
                 return  # only the solver's tolerances are left to exploit
             binaries += fresh

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grid.arrays import Bools, Floats, Ints
+from grid.arrays import Bools, Floats, Ints, totals
 from grid.operation import Operation
 from grid.ragged import Ragged
 from solvers.cuts import NOMINAL, Cut, parts_of
@@ -70,7 +70,7 @@ def cut_flows(instance: Instance, cuts: Sequence[Cut]) -> CutFlows:
     which = np.flatnonzero(grid.lost_branch[states] >= 0)
     lost = grid.lost_branch[states[which]]
     gains = [(owner[which], lost, grid.lodf(lines, rows, owner[which], lost))] if len(which) else []
-    row_of, own_rows, own_cuts = owner.copy(), [], []
+    row_of, own_rows, own_cuts = owner.copy(), list[Floats](), list[int]()
     opened = grid.states.opened
     for place in (
         [k for k, state in enumerate(states.tolist()) if state in opened] if opened else ()
@@ -125,9 +125,9 @@ def linearised(
     rank = response.rank[response.direction[event[pairs]], lost]
     follows, own = rank >= split[pairs], weights[row[pairs], rank]
     moved = running[row, end] - running[row, split]
-    moved -= np.bincount(pairs, follows * own * limit[lost], len(row))
+    moved -= totals(pairs, follows * own * limit[lost], len(row))
     following = running[-1, end] - running[-1, split]
-    following -= np.bincount(pairs, follows * limit[lost], len(row))
+    following -= totals(pairs, follows * limit[lost], len(row))
     slack = np.where(following > 1e-6, moved / np.maximum(following, 1e-6), 0.0)
     if instance.problem.shortfall_penalty is not None:
         short = (response.missing_mw[event] != 0) | (following <= 1e-6)
@@ -144,8 +144,8 @@ def linearised(
     ends = np.array([instance.high, instance.low])[np.arange(len(units)) // case.units, units]
     shape, cut = (cuts, len(instance.low) + 1), responses.cut[row]
     matrix = -_summed(responses.cut[:, None], units, gains, shape)
-    matrix[:, -1] += np.bincount(responses.cut, gains @ ends, cuts)
-    matrix[:, -1] += np.bincount(cut, response.signals[event] * (moved - slack * following), cuts)
+    matrix[:, -1] += totals(responses.cut, gains @ ends, cuts)
+    matrix[:, -1] += totals(cut, response.signals[event] * (moved - slack * following), cuts)
     pairs, entries = instance.losses.of_event.take(event)
     return matrix + _losses(instance, cut[pairs], entries, slack[pairs], shape), slack
 
@@ -160,4 +160,4 @@ def _losses(
 
 def _summed(rows: Ints, columns: Ints, values: Floats, shape: tuple[int, ...]) -> Floats:
     places = (rows * shape[1] + columns).ravel()
-    return np.bincount(places, values.ravel(), shape[0] * shape[1]).reshape(shape) * 1.0
+    return totals(places, values.ravel(), shape[0] * shape[1]).reshape(shape)

@@ -27,7 +27,7 @@ def cell_count(lines: int) -> int:
 
 def cell_of(lines: Ints, sides: Ints, kinds: Ints | int) -> Ints:
     """Side 0 is the lowest flow, and side 1 the highest."""
-    return (2 * lines + sides) * len(KINDS) + kinds
+    return np.asarray((2 * lines + sides) * len(KINDS) + kinds, dtype=np.int64)
 
 
 def limit_of(cells: Ints) -> Ints:

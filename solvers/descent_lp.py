@@ -20,6 +20,7 @@ from solvers.lp import INF, Solution
 from solvers.pattern import PRICE, Pattern
 from solvers.presolve import never_saturating
 from solvers.reserve import SIGNS
+from solvers.uses import Uses
 
 WATCHED_EVENTS = 60
 _FEW_EVENTS = 6  # new ones in a cut
@@ -41,7 +42,7 @@ class DescentLp(DispatchLp[Linearised]):
         steepest = np.abs(costs.slope).max() + costs.quadratic.max() * 1e3
         price = 1e3 * max(steepest, 1.0) if penalty is None else penalty
         super().__init__(instance, price, instance.box, seed)
-        self.pattern = Pattern(self.lp, instance, self.reserve)
+        self.pattern = Pattern(self.lp, instance, self.reserve, self.uses)
         # Caps are a proof under hard limits, and a good guess under soft ones.
         self._use_caps = use_caps and instance.plain
 
@@ -67,7 +68,7 @@ class DescentLp(DispatchLp[Linearised]):
             pattern.flip(np.zeros_like(pattern.flipped))
         unwatched = self._unwatched(responses.event)
         cut, events = responses.cut[responses.row[unwatched]], responses.event[unwatched]
-        by_cut, chosen = Ragged.grouped(cut, len(cuts)), set()
+        by_cut, chosen = Ragged.grouped(cut, len(cuts)), set[int]()
         for place in np.flatnonzero((by_cut.sizes > 0) & (by_cut.sizes <= _FEW_EVENTS)).tolist():
             more = chosen | set(events[by_cut[place]].tolist())
             if len(pattern) + len(more) <= WATCHED_EVENTS:
@@ -84,7 +85,7 @@ class DescentLp(DispatchLp[Linearised]):
 
     def _add_responses(
         self, matrix: Floats, flows: CutFlows, now: Operation, solution: Solution | None
-    ) -> list[Linearised | None]:
+    ) -> tuple[dict[int, Linearised], Uses]:
         responses, pattern = flows.responses, self.pattern
         cut = responses.cut[responses.row]
         approximate = np.zeros(len(matrix), dtype=bool)
@@ -94,13 +95,12 @@ class DescentLp(DispatchLp[Linearised]):
         rows, watched = exact.cut[exact.row], pattern.place[exact.event]
         signs = SIGNS[pattern.direction[watched]]
         weights = signs[:, None] * exact.weights[:, self.problem.case.gen_bus][exact.row]
-        pattern.write(matrix, rows, watched, weights)
+        pattern.write(matrix, uses := Uses(rows, watched, weights))
         if self.problem.shortfall_penalty is not None and len(rows):
             missing = self.reserve.missing[pattern.direction[watched], exact.event]
             np.add.at(matrix, (rows, missing), signs * exact.absorbed(self.instance))
-        self._pending = rows, watched, weights
 
-        notes: list[Linearised | None] = [None] * len(matrix)
+        notes = {}
         if approximate.any():
             terms, slack = linearised(
                 self.instance, responses.only(approximate[cut]), now, len(matrix)
@@ -110,13 +110,7 @@ class DescentLp(DispatchLp[Linearised]):
             by_cut = Ragged.grouped(cut[approximate[cut]], len(matrix))
             for place in np.flatnonzero(approximate).tolist():
                 notes[place] = Linearised(flows.matrix[place] + terms[place], slack[by_cut[place]])
-        return notes
-
-    def _added(self, rows: Ints, flows: CutFlows) -> None:
-        if len(flows.responses.event):
-            cuts, watched, weights = self._pending
-            kept = rows[cuts] >= 0
-            self.pattern.note_uses(rows[cuts][kept], watched[kept], weights[kept])
+        return notes, uses
 
     def lower_to(self, point: Floats, screening: Screening, first: int = 0) -> None:
         """Shift the linearised cuts, from the `first` on, that overstate this point's overloads."""
@@ -142,9 +136,7 @@ class DescentLp(DispatchLp[Linearised]):
     def unsaturating(self, solution: Solution, chosen: Bools) -> Bools:
         """Widen flips to free, on each overloaded line, the saturated unit that loads it most."""
         pattern = self.pattern
-        uses = np.isin(pattern.use_row, self.cut_rows[self.overloaded(solution)])
-        loading = np.where(
-            pattern.saturated[pattern.use_watched[uses]], pattern.use_weights[uses], 0.0
-        )
+        uses = np.isin(self.uses.row, self.cut_rows[self.overloaded(solution)])
+        loading = np.where(pattern.saturated[self.uses.watched[uses]], self.uses.weights[uses], 0.0)
         units = loading.argmax(axis=1)[loading.max(axis=1) > PRICE]
         return np.where(np.isin(np.arange(self.instance.units), units), pattern.saturated, chosen)

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from grid.arrays import Bools, Floats, Ints
+from grid.arrays import Bools, Floats
 from grid.operation import Operation
 from solvers.cost_rows import CostRows, merit_order
 from solvers.cut_flows import CutFlows, cut_flows
@@ -15,6 +15,7 @@ from solvers.cuts import BREACH_MW, KINDS, Cut, Screening, cell_count, limit_of
 from solvers.instance import Instance
 from solvers.lp import INF, LiveLp, Solution
 from solvers.reserve import Reserve
+from solvers.uses import Uses
 
 Note = TypeVar("Note")
 
@@ -50,7 +51,7 @@ class DispatchLp(ABC, Generic[Note]):
         self._fixed = np.flatnonzero(box[0] == box[1])
         self.overload_price = overload_price
         self.overload = np.full(cell_count(instance.grid.lines), -1)  # each cell's column
-        self.stressed = False
+        self.stressed, self.uses = False, Uses.none(instance.units)
         self.cuts: list[Cut] = []
         self.notes: list[Note | None] = []
         self.cut_rows = np.zeros(0, dtype=np.int64)
@@ -131,9 +132,10 @@ class DispatchLp(ABC, Generic[Note]):
 
         matrix, decisions = np.zeros((len(cuts), self.lp.columns + 1)), len(self.instance.low)
         matrix[:, :decisions], matrix[:, -1] = flows.matrix[:, :-1], flows.matrix[:, -1]
-        notes: Sequence[Note | None] = [None] * len(cuts)
+        notes: dict[int, Note] = {}
+        uses = Uses.none(self.instance.units)
         if len(flows.responses.event):
-            notes = self._add_responses(matrix, flows, now, solution)
+            notes, uses = self._add_responses(matrix, flows, now, solution)
         if self.overload_price is not None:
             matrix[np.arange(len(cuts)), self.overload[cells]] = -1.0
         if len(fixed := self._fixed):
@@ -146,12 +148,12 @@ class DispatchLp(ABC, Generic[Note]):
         rows[kept] = self.lp.add_dense(matrix[kept, :-1], -INF, -matrix[kept, -1])
         for place in np.flatnonzero(kept).tolist():
             self.cuts.append(cuts[place])
-            self.notes.append(notes[place])
-            if notes[place] is None:
+            self.notes.append(notes.get(place))
+            if place not in notes:
                 self._exact.add(cuts[place].key)
         self.cut_rows = np.append(self.cut_rows, rows[kept])
         self._idle = np.append(self._idle, np.zeros(kept.sum(), dtype=np.int64))
-        self._added(rows, flows)
+        self.uses.add(uses, rows)
         return int(kept.sum())
 
     def drop_idle_cuts(self, solution: Solution) -> None:
@@ -176,9 +178,8 @@ class DispatchLp(ABC, Generic[Note]):
     @abstractmethod
     def _add_responses(
         self, matrix: Floats, flows: CutFlows, now: Operation, solution: Solution | None
-    ) -> Sequence[Note | None]:
-        """Add the responses to the cuts' rows (cuts, columns + 1), whose last is the constant."""
+    ) -> tuple[dict[int, Note], Uses]:
+        """Add the responses to the cuts' rows (cuts, columns + 1), whose last is the constant.
 
-    @abstractmethod
-    def _added(self, rows: Ints, flows: CutFlows) -> None:
-        """Hear which row each cut became; -1 for none."""
+        Returns the notes of the cuts that are approximate, and where the watched events went.
+        """

@@ -13,6 +13,7 @@ from grid.arrays import Bools, Floats, Ints
 from solvers.instance import Instance
 from solvers.lp import INF, LiveLp, Solution, Terms
 from solvers.reserve import SIGNS, Reserve
+from solvers.uses import Uses
 
 SLIP_MW = 1e-6
 FEW_UNITS = 40  # none of so few is worth putting to sleep
@@ -37,8 +38,8 @@ class Hull:
     unit that sleeps, the same quantity lies between 0 and its `_drift`, times n̄ if it follows.
     """
 
-    def __init__(self, lp: LiveLp, instance: Instance, reserve: Reserve) -> None:
-        self._lp, self._instance, self._reserve = lp, instance, reserve
+    def __init__(self, lp: LiveLp, instance: Instance, reserve: Reserve, uses: Uses) -> None:
+        self._lp, self._instance, self._reserve, self._uses = lp, instance, reserve, uses
         self._limit, units = instance.limit, instance.units
         self.place = np.full(reserve.most_mw.shape, -1)  # of each call among the watched
         self.direction, self.event, self.signal = np.zeros((3, 0), dtype=np.int64)
@@ -49,9 +50,6 @@ class Hull:
         self._in_lp: Bools = np.zeros((0, units, len(_HULL)), dtype=bool)
         self._awake, self._on_limit = np.zeros((2, 2, units), dtype=bool)  # (directions, units)
         self._drift = np.zeros((2, 2, units))  # slope and constant, in the unit's output
-        # Each appearance of a watched call in a row, with its weights on δ.
-        self.use_row, self.use_watched = np.zeros((2, 0), dtype=np.int64)
-        self.use_weights = np.zeros((0, units))
 
     def __len__(self) -> int:
         return len(self.signal)
@@ -95,13 +93,14 @@ class Hull:
 
         # Sleepers leave the sum a range, so it takes a row for each side.
         signs, both = SIGNS.repeat(len(events)), np.tile(watched, 2)
-        weights, own = signs[:, None] * np.tile(responds, (2, 1)), np.arange(len(both))
+        own = np.arange(len(both))
+        sums = Uses(own, both, signs[:, None] * np.tile(responds, (2, 1)))
         rows = np.zeros((len(both), self._lp.columns + 1))
-        self.write(rows, own, both, weights)
+        self.write(rows, sums)
         missing = np.tile(reserve.missing[calls], 2)
         rows[own, missing] += signs * (missing >= 0)
         rows[own, np.tile(reserve.amount[calls], 2)] -= signs
-        self.note_uses(self._lp.add_dense(rows[:, :-1], -INF, -rows[:, -1]), both, weights)
+        self._uses.add(sums, self._lp.add_dense(rows[:, :-1], -INF, -rows[:, -1]))
 
     def _put_to_sleep(self, direction: int, point: Floats) -> None:
         """A unit drifts by its headroom if it has none now, and else by the chord above its v."""
@@ -116,8 +115,9 @@ class Hull:
         drifted: Bools = self._drift[0] * point[: len(self._limit)] + self._drift[1] > SLIP_MW
         return drifted
 
-    def write(self, matrix: Floats, rows: Ints, watched: Ints, weights: Floats) -> None:
+    def write(self, matrix: Floats, uses: Uses) -> None:
         """Add a lower bound on Σ_i weights_i δ_i to these rows of a (rows, columns + 1) matrix."""
+        rows, watched, weights = uses.row, uses.watched, uses.weights
         follows, column = self._follows[watched], self.column[watched]
         np.add.at(matrix, (rows, self.signal[watched]), (weights * follows) @ self._limit)
         places, units = np.nonzero(column >= 0)
@@ -132,11 +132,6 @@ class Hull:
         worst = np.where(self._spent[watched], weights, -self.highest[watched, None] * weights)
         return np.minimum(worst, 0.0) * self._asleep[watched]
 
-    def note_uses(self, rows: Ints, watched: Ints, weights: Floats) -> None:
-        self.use_row = np.append(self.use_row, rows)
-        self.use_watched = np.append(self.use_watched, watched)
-        self.use_weights = np.vstack([self.use_weights, weights])
-
     def _wake(self, chosen: Bools) -> None:
         """Give these (directions, units) their columns, and cancel their drift in every row."""
         self._awake |= chosen
@@ -144,10 +139,10 @@ class Hull:
         if not waking.any():
             return
         directions, units = np.nonzero(chosen)
-        on_drift = self._on_drift(self.use_watched, self.use_weights)[:, units]
-        on_drift *= self.direction[self.use_watched, None] == directions
+        on_drift = self._on_drift(self._uses.watched, self._uses.weights)[:, units]
+        on_drift *= self.direction[self._uses.watched, None] == directions
         uses, places = np.nonzero(on_drift)
-        entries = self.use_row[uses], places, -on_drift[uses, places]
+        entries = self._uses.row[uses], places, -on_drift[uses, places]
         drift = self._lp.add_entry_columns(len(units), entries, -INF, INF)
         slope, constant = self._drift[:, directions, units]
         self._lp.add_rows([(drift, 1.0), (units, -slope)], constant, constant)
@@ -158,9 +153,8 @@ class Hull:
         """Columns for these pairs, in the rows that there are, and the first row of each hull."""
         self._reserve.bound_v(self.direction[watched], units)
         follows = self._follows[watched, units]
-        uses, places = np.nonzero(self.use_watched[:, None] == watched)
-        values = self.use_weights[uses, units[places]] * np.where(follows[places], -1.0, 1.0)
-        entries = self.use_row[uses], places, values
+        rows, places, weights = self._uses.of(watched, units)
+        entries = rows, places, np.where(follows[places], -weights, weights)
         self.column[watched, units] = self._lp.add_entry_columns(
             len(units), entries, 0.0, self._limit[units]
         )
@@ -192,10 +186,10 @@ class Hull:
         asked, given = self.responses(solution)
         v = solution.at(self._reserve.v)[self.direction]
         plane = asked - self.highest[:, None] * v
-        broken = np.stack([given - asked, given + v - self._limit, plane - given, -given], axis=-1)
-        broken = (broken > SLIP_MW) & ~self._in_lp
-        if grew := bool(broken.any()):
-            self.add_rows(*np.nonzero(broken))
+        excess = np.stack([given - asked, given + v - self._limit, plane - given, -given], axis=-1)
+        watched, units, kinds = np.nonzero((excess > SLIP_MW) & ~self._in_lp)
+        if grew := bool(len(units)):
+            self.add_rows(watched, units, kinds)
         moved = self._drifted(solution.x) & ~self._awake
         grew |= bool((self._asleep & moved[self.direction]).any())
         self._wake(moved)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from grid.arrays import Bools, Floats, Ints
+from grid.arrays import Bools, Floats, Ints, totals
 from grid.costs import Costs
 from grid.operation import Operation, Situation
 from grid.problem import Problem
@@ -54,7 +54,7 @@ class Instance:
         self.dc = slice(case.units, case.units + problem.dc_decisions)
         self._situation = situation = Situation(problem, states, self.grid.network, loads_mw)
         self.idle_mw, self.shares = situation.idle_mw, situation.shares
-        self.demand_mw = -np.bincount(states.bus_island, self.idle_mw, states.islands)
+        self.demand_mw = -totals(states.bus_island, self.idle_mw, states.islands)
         self.in_force: Bools = situation.places >= 0
         self.in_force[0] = True
         self.events = np.flatnonzero(situation.event_in_force)
@@ -127,7 +127,7 @@ class Instance:
         ends = np.array([np.append(low, 1.0), np.append(high, 1.0)])[:, losses.decision]
         ends *= losses.coefficient
         count = len(losses.of_event)
-        up, down = (np.bincount(losses.event, side.max(axis=0), count) for side in (ends, -ends))
+        up, down = (totals(losses.event, side.max(axis=0), count) for side in (ends, -ends))
         most = np.array([up, down]) * self.in_force[self.states.event_state]
         return np.where(most > _NOTHING_MW, most, 0.0)
 

@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Floats, Ints, totals
 
 INF = np.inf
 NEGLIGIBLE = 1e-9  # HiGHS drops smaller coefficients itself
@@ -234,7 +234,7 @@ class LiveLp:
 def _compressed(major: Ints, minor: Ints, values: Floats, width: int) -> Entries:
     """Sorted, with repeats summed, and without zeros or a minor index of -1."""
     keys, same = np.unique((major * width + minor)[minor >= 0], return_inverse=True)
-    values = np.bincount(same, values[minor >= 0], len(keys))
+    values = totals(same, values[minor >= 0], len(keys))
     keys, values = keys[np.abs(values) > NEGLIGIBLE], values[np.abs(values) > NEGLIGIBLE]
     return keys // width, keys % width, values
 

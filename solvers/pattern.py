@@ -8,9 +8,11 @@ import numpy as np
 
 from grid.arrays import Bools, Floats, Ints
 from grid.operation import Operation
+from grid.response import DOWN, UP
 from solvers.instance import Instance
 from solvers.lp import INF, LiveLp, Solution, Terms
 from solvers.reserve import SIGNS, Reserve
+from solvers.uses import Uses
 
 _ON_KINK_MW = 1e-5
 PRICE = 1e-6
@@ -23,17 +25,14 @@ class Pattern:
     gives it a column for its distance past the kink, and from then on a flip only changes bounds.
     """
 
-    def __init__(self, lp: LiveLp, instance: Instance, reserve: Reserve) -> None:
-        self._lp, self._instance, self._reserve = lp, instance, reserve
+    def __init__(self, lp: LiveLp, instance: Instance, reserve: Reserve, uses: Uses) -> None:
+        self._lp, self._instance, self._reserve, self._uses = lp, instance, reserve, uses
         self._limit, units = instance.limit, instance.units
         self.place = np.full(reserve.most_mw.shape[1], -1)  # of each event among the watched
-        self.direction, self.event, self.signal, self.response_rows = np.zeros((4, 0), np.int64)
+        self.direction, self.event, self.signal = np.zeros((3, 0), dtype=np.int64)
         self.capped: Bools = np.zeros(units, dtype=bool)  # kept from saturating
         self.responds, self.written, self.flipped = np.zeros((3, 0, units), dtype=bool)
         self._row, self._past = np.zeros((2, 0, units), dtype=np.int64)
-        # Each appearance of a watched event in a cut: the cut's row, and its weights on δ.
-        self.use_row, self.use_watched = np.zeros((2, 0), dtype=np.int64)
-        self.use_weights = np.zeros((0, units))
 
     def __len__(self) -> int:
         return len(self.signal)
@@ -45,10 +44,9 @@ class Pattern:
     def watch(self, events: Ints, now: Operation) -> None:
         """Σ δ + missing = amount, where δ is the headroom if saturated, and n r if not."""
         reserve, states, first = self._reserve, self._instance.states, len(self)
+        possible = reserve.most_mw[:, events] > 0
         directions = np.where(
-            reserve.most_mw[:, events].all(axis=0),
-            now.response.direction[events],
-            reserve.most_mw[:, events].argmax(axis=0),
+            possible[UP] & possible[DOWN], now.response.direction[events], possible[DOWN]
         )
         signals, signs = np.abs(now.response.signals[events]), SIGNS[directions]
         responds = (self._limit > 0) & (states.event_island[events, None] == states.unit_island)
@@ -71,14 +69,11 @@ class Pattern:
         self._past = np.vstack([self._past, np.full(saturated.shape, -1)])
 
         rows, own = np.zeros((len(events), self._lp.columns + 1)), np.arange(len(events))
-        self.write(rows, own, watched, np.ones(responds.shape))
-        for columns, values in (
-            *zip(reserve.amount[:, events], -np.outer(SIGNS, signs), strict=True),
-            (reserve.missing[directions, events], 1.0),
-        ):
+        self.write(rows, sums := Uses(own, watched, np.ones(responds.shape)))
+        missing, (up, down) = reserve.missing[directions, events], reserve.amount[:, events]
+        for columns, values in ((missing, 1.0), (up, -signs), (down, signs)):
             rows[own, columns] += values * (columns >= 0)
-        added = self._lp.add_dense(rows[:, :-1], -rows[:, -1], -rows[:, -1])
-        self.response_rows = np.append(self.response_rows, added)
+        self._uses.add(sums, self._lp.add_dense(rows[:, :-1], -rows[:, -1], -rows[:, -1]))
 
         # A unit's pattern rows differ only in n, so the tightest on each side stands for the rest
         # until a solution strays.
@@ -92,9 +87,10 @@ class Pattern:
                 needed[first + tightest[units], units] = True
         self._add_rows(needed)
 
-    def write(self, matrix: Floats, rows: Ints, watched: Ints, weights: Floats) -> None:
+    def write(self, matrix: Floats, uses: Uses) -> None:
         """Add Σ_i weights_i δ_i to these rows of a (rows, columns + 1) matrix."""
-        weights, directions = weights * self.responds[watched], self.direction[watched]
+        rows, watched = uses.row, uses.watched
+        weights, directions = uses.weights * self.responds[watched], self.direction[watched]
         headroom = SIGNS[directions, None] * weights * self.written[watched]
         np.subtract.at(matrix[:, : len(self._limit)], rows, headroom)
         np.add.at(matrix[:, -1], rows, (headroom * self._reserve.ends[directions]).sum(axis=1))
@@ -105,13 +101,6 @@ class Pattern:
         np.subtract.at(
             matrix, (rows[places], self._past[watched[places], units]), weights[places, units]
         )
-
-    def note_uses(self, rows: Ints, watched: Ints, weights: Floats) -> None:
-        self.use_row, self.use_watched = (
-            np.append(self.use_row, rows),
-            np.append(self.use_watched, watched),
-        )
-        self.use_weights = np.vstack([self.use_weights, weights])
 
     def _kinks(self, watched: Ints, units: Ints) -> tuple[Floats, Floats, Floats]:
         """The pattern row is  a g_i + b n <= c:  n r_i within the headroom, or beyond it."""
@@ -152,14 +141,11 @@ class Pattern:
         # A unit that starts to move gets all its rows, or it would overshoot its other kinks.
         self._add_rows(chosen.any(axis=0) & self.responds & (self._row < 0))
         watched, units = np.nonzero(chosen & (self._past < 0))
-        uses, places = np.nonzero(self.use_watched[:, None] == watched)
-        own = np.arange(len(units))
+        rows, places, weights = self._uses.of(watched, units)
         entries = (
-            np.concatenate(
-                [self.use_row[uses], self.response_rows[watched], self._row[watched, units]]
-            ),
-            np.concatenate([places, own, own]),
-            -np.concatenate([self.use_weights[uses, units[places]], np.ones(2 * len(units))]),
+            np.append(rows, self._row[watched, units]),
+            np.append(places, np.arange(len(units))),
+            -np.append(weights, np.ones(len(units))),
         )
         self._past[watched, units] = self._lp.add_entry_columns(len(units), entries, 0.0, INF)
         self.flipped ^= chosen
@@ -172,9 +158,7 @@ class Pattern:
     def flip_gains(self, solution: Solution) -> Floats:
         """What each unit held at its kink would save on the other side, in $/h for each MW."""
         holding = solution.duals(self._row)
-        past = (
-            holding + solution.duals(self.response_rows)[:, None]
-        )  # the reduced cost of going past
-        np.add.at(past, self.use_watched, solution.duals(self.use_row)[:, None] * self.use_weights)
+        # The reduced cost of going past.
+        past = holding + self._uses.priced(solution.duals(self._uses.row), len(self))
         gains = np.where(self.flipped, holding * (past > PRICE), -past * (holding < -PRICE))
         return np.where((gains > PRICE) & ~self.capped, gains, 0.0)

@@ -25,7 +25,9 @@ def across_plateaus(
     if penalty is None or penalty * screening.total_mw[paid].sum() <= least_gain:
         return None
     places = np.flatnonzero(paid)
-    responses = cut_flows(instance, [screening.worst_cuts(place)[0] for place in places]).responses
+    responses = cut_flows(
+        instance, [screening.worst_cuts(place)[0] for place in places.tolist()]
+    ).responses
     slack, events = linearised(instance, responses, now, len(places))[1], responses.event
     cells = places[responses.cut[responses.row]]
 

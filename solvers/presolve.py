@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from grid.arrays import Bools, Floats
+from grid.arrays import Bools, Floats, totals
 from solvers.cuts import RESPONDED, Cut, parts_of
 from solvers.instance import Instance
 
@@ -93,6 +93,6 @@ def highest_signals(instance: Instance, box: Floats) -> Floats:
             )
     lost = states.lost_units
     others_room = least[:, states.event_island] - _SAFETY_MW
-    others_room -= np.bincount(lost.owners, instance.limit[lost.values], len(lost))
+    others_room -= totals(lost.owners, instance.limit[lost.values], len(lost))
     signals: Floats = np.where(others_room > most, most / np.maximum(others_room, _SAFETY_MW), 1.0)
     return signals

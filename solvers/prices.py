@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grid.arrays import Floats
+from grid.arrays import Floats, totals
 from grid.conditions import Conditions
 from grid.operation import Operation
 from grid.outage import Outage
@@ -67,7 +67,7 @@ def price(solver: Solver, loads_mw: Floats | Conditions, result: Outcome) -> Pri
         reserves=_reserves(model, solution),
         dcopf_cost=dcopf.cost,
         security_cost=result.cost - dcopf.cost,
-        energy=(np.bincount(island, weights * nodal) / np.bincount(island, weights))[island],
+        energy=(totals(island, weights * nodal) / totals(island, weights))[island],
     )
 
 
@@ -169,7 +169,7 @@ def _reserves(model: DescentLp, solution: Solution) -> tuple[tuple[Outage, float
         at_full = np.maximum(-np.array(solution.raw.col_dual)[pattern.signal], 0.0)
         following = (pattern.responds & ~pattern.saturated) @ model.instance.limit
         prices[pattern.event] += at_full / np.maximum(following, 1e-9)
-    prices = np.bincount(states.event_state, prices, states.count)
+    prices = totals(states.event_state, prices, states.count)
     order = np.argsort(-prices)[: np.count_nonzero(prices > _PRICED)].tolist()
     outages = (outage_of(model.problem, state) for state in order)
     return tuple(

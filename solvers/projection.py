@@ -14,10 +14,84 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Bools, Floats, Ints, totals
+from grid.operation import Operation
+from grid.ragged import Ragged
+from grid.response import UP
+from solvers.cut_flows import Responses
+from solvers.instance import Instance
+from solvers.lp import Solution
+from solvers.reserve import SIGNS, Reserve
 
 _AT_BOUND_MW = 2e-7
 _PASSES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Projected:
+    """How much each MW of v (directions, units) lowers a cut."""
+
+    relief: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """Writes projections into the master's rows."""
+
+    instance: Instance
+    reserve: Reserve
+    highest_signals: Floats  # (directions, events)
+    linear: Bools  # units whose δ is n r, whatever their v
+
+    def write(
+        self,
+        matrix: Floats,
+        calls: Responses,
+        directions: Ints,
+        now: Operation,
+        solution: Solution | None,
+    ) -> tuple[Floats, dict[int, Projected]]:
+        """Add all but the missing response to (cuts, columns + 1). Returns each call's λ too."""
+        instance, reserve, states = self.instance, self.reserve, self.instance.states
+        v, resting = reserve.true_v(now.dispatch_mw), reserve.at_rest(now.dispatch_mw)
+        if solution is not None:
+            v = np.where(resting, v, np.maximum(v, solution.at(reserve.v)))
+        v[UP, self.linear] = 0.0
+        slack, relief = np.empty(len(directions)), np.zeros((len(matrix), *v.shape))
+        islands, cut = states.event_island[calls.event], calls.cut[calls.row]
+        for these in _alike(calls.row, directions, islands):
+            first, events = these[0], calls.event[these]
+            direction, sign = directions[first], SIGNS[directions[first]]
+            pool = Calls(
+                amount_mw=np.maximum(sign * now.lost_mw[events], 0.0),
+                signal=np.maximum(sign * now.response.signals[events], 0.0),
+                highest_signal=self.highest_signals[direction, events],
+                lost=states.lost_units.take(events),
+            )
+            weights = sign * calls.weights[calls.row[first], instance.problem.case.gen_bus]
+            limit = instance.limit * (states.unit_island == islands[first])
+            slack[these], on_v, constant = project(weights, limit, v[direction], pool)
+            relief[cut[first], direction] -= on_v
+            matrix[cut[first], -1] += constant
+        np.add.at(matrix, (cut, reserve.amount[directions, calls.event]), slack)
+
+        # A unit at rest has its chord in place of its v, and so needs no column.
+        relief[:, UP, self.linear] = 0.0
+        on_chords = np.einsum("cdu,kdu->kcu", relief, reserve.chords * resting)
+        matrix[:, : instance.units] -= on_chords[0]
+        matrix[:, -1] -= on_chords[1].sum(axis=1)
+        relief *= ~resting
+        columns = (reserve.v >= 0) & ~resting
+        matrix[:, reserve.v[columns]] -= relief[:, columns]
+        return slack, {place: Projected(relief[place].copy()) for place in set(cut.tolist())}
+
+
+def _alike(*labels: Ints) -> list[Ints]:
+    """The places that agree in every label, as one list for each combination."""
+    keys = np.ravel_multi_index(labels, [label.max() + 1 for label in labels])
+    distinct, same = np.unique(keys, return_inverse=True)
+    places = Ragged.grouped(same, len(distinct))
+    return [places[group] for group in range(len(places))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +112,14 @@ def project(
     `limit` is r, and 0 for units outside the pool. Those with v = 0 are in every F, and those with
     v = r in none, so only the few in between need a look for each call.
     """
-    whole, spent = (v <= _AT_BOUND_MW) & (limit > 0), (v >= limit - _AT_BOUND_MW) & (limit > 0)
-    whole, spent = whole & ~(spent & (2 * v > limit)), spent & ~(whole & (2 * v <= limit))
+    # For a unit whose r is next to nothing, the nearer bound counts.
+    whole = (v <= np.minimum(_AT_BOUND_MW, limit / 2)) & (limit > 0)
+    spent = (v >= limit - _AT_BOUND_MW) & (limit > 0) & ~whole
     between = np.flatnonzero(~whole & ~spent & (limit > 0))
     count, (call, lost), highest = len(calls.signal), calls.lost, calls.highest_signal
     sure = limit * whole
-    sure_limit = sure.sum() - np.bincount(call, sure[lost], count)
-    sure_flow = sure @ weights - np.bincount(call, (sure * weights)[lost], count)
+    sure_limit = sure.sum() - totals(call, sure[lost], count)
+    sure_flow = sure @ weights - totals(call, (sure * weights)[lost], count)
 
     w, r, short = weights[between], limit[between], v[between]
     present = np.ones((count, len(between)), dtype=bool)
@@ -76,8 +151,8 @@ def project(
     harm = weights * below[2] - below[3]  # Σ n̄ (w - λ)⁺ over the calls
     relief = sums[1, -1] - below[1] - weights * (count - below[0])  # Σ (λ - w)⁺
     own = weights[lost] - slack[call]
-    harm -= np.bincount(lost, highest[call] * np.maximum(own, 0.0), len(v))
-    relief -= np.bincount(lost, np.maximum(-own, 0.0), len(v))
+    harm -= totals(lost, highest[call] * np.maximum(own, 0.0), len(v))
+    relief -= totals(lost, np.maximum(-own, 0.0), len(v))
     harm, relief = harm * whole, relief * spent
     gaps = w - slack[:, None]
     harm[between] = highest @ (gaps * (follows & harms))

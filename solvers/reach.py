@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from grid.arrays import Bools, Floats, Ints
+from grid.arrays import Bools, Floats, Ints, totals
 from grid.network import blocks
 from grid.operation import Operation
 from grid.ragged import Ragged
@@ -84,8 +84,8 @@ class Tripping:
         self.events, sites = _sites(grid)
         self._size = size = np.clip(np.maximum(case.pmax_mw, -case.pmin_mw), 1.0, 1e5)
         island = states.unit_island
-        slack = size / np.bincount(island, size)[island]
-        self._centre = self._network.transfer(np.bincount(case.gen_bus, slack, case.buses))
+        slack = size / totals(island, size)[island]
+        self._centre = self._network.transfer(totals(case.gen_bus, slack, case.buses))
         self._line_island = states.bus_island[case.from_bus]
 
         def centred(buses: Ints) -> Floats:
@@ -106,7 +106,7 @@ class Tripping:
         self.factors = SparseFactors(usual, _small(grid))
 
         self._spread, self._steepest = np.zeros((2, case.branches))
-        buses, sizes = np.union1d(case.gen_bus, sites), np.bincount(case.gen_bus, size, case.buses)
+        buses, sizes = np.union1d(case.gen_bus, sites), totals(case.gen_bus, size, case.buses)
         at_bus = Ragged.grouped(sites, case.buses)
         for block in blocks(len(buses), self._network.block):
             effort.seconds_left()
@@ -133,7 +133,7 @@ class Tripping:
             asked = largest * limit
             given = np.minimum(asked, room)
             bulge = given * (1 - given / np.maximum(asked, 1e-300))
-            straight = sign * self._centred_flows(now, np.bincount(case.gen_bus, given, case.buses))
+            straight = sign * self._centred_flows(now, totals(case.gen_bus, given, case.buses))
             # A lost unit's own part is in those sums, and is taken out again with its output.
             bent = np.minimum(
                 self._spread * (bulge / self._size).max(), self._steepest * bulge.sum()
@@ -146,8 +146,8 @@ class Tripping:
         return fall, rise
 
     def _centred_flows(self, now: Operation, injection_mw: Floats) -> Floats:
-        totals = np.bincount(now.states.bus_island, injection_mw)
-        return self._network.transfer(injection_mw) - self._centre * totals[self._line_island]
+        sums = totals(now.states.bus_island, injection_mw)
+        return self._network.transfer(injection_mw) - self._centre * sums[self._line_island]
 
 
 def _sites(grid: Sensitivities) -> tuple[Ints, Ints]:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from grid.arrays import Bools, Floats, Ints
+from grid.arrays import Bools, Floats, Ints, totals
 from grid.operation import Operation
 from grid.response import DOWN, UP
 from solvers.cuts import BREACH_MW
@@ -112,7 +112,7 @@ class Reserve:
         self.amount[calls] = self._lp.add_columns(len(places), 0.0, 0.0, self.most_mw[calls])
         rows, entries = losses.of_event.take(events)
         decisions, lost = losses.decision[entries], losses.coefficient[entries]
-        fixed = np.bincount(rows, lost * (decisions < 0), len(events))
+        fixed = totals(rows, lost * (decisions < 0), len(events))
         parts = (places, self.amount[calls], SIGNS[directions]), (rows, decisions, -lost)
         self.amount_rows[events] = self._lp.add_entries(len(events), parts, fixed, fixed)
 
@@ -139,9 +139,7 @@ class Reserve:
         new = (self.rows[calls] < 0) & (self.most_mw[calls] > 0)
         if known is not None:
             new[known] &= short[known]
-        pools = np.array(
-            [np.bincount(states.unit_island, u, states.islands) for u in response.room_mw]
-        )
+        pools = np.array([totals(states.unit_island, u, states.islands) for u in response.room_mw])
         used = np.abs(now.lost_mw) / np.maximum(
             pools[response.direction, states.event_island], 1e-9
         )
@@ -169,8 +167,8 @@ class Reserve:
             (own, self.missing[calls], -ones),
             (owners, self.v[directions[owners], lost], -np.ones(len(lost))),
         )
-        room = np.bincount(states.unit_island, limit, states.islands)[islands]
-        room = room - np.bincount(owners, limit[lost], len(events))
+        room = totals(states.unit_island, limit, states.islands)[islands]
+        room = room - totals(owners, limit[lost], len(events))
         self.rows[calls] = self._lp.add_entries(len(events), parts, -INF, room)
 
     def _add_total(self, direction: int) -> None:

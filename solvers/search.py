@@ -54,6 +54,7 @@ class Search:
         self._method = ""
         self._conditions, self._checker, self._on_progress = conditions, checker, on_progress
         self._checked: tuple[Candidate, Verdict, str] | None = None
+        self._passed: Candidate | None = None  # the last `best` that the checker allowed
         self._next_check = 0.0
         self._trace: list[Progress] = []
 
@@ -99,9 +100,9 @@ class Search:
 
     def settle(self) -> None:
         """Have the best point checked. If the checker disagrees with the screen, it is dropped."""
-        if self.best and not (self._checked and self._checked[0] is self.best):
+        if self.best and self.best is not self._passed:
             if not self.check(self.best, self._method):
-                self.best = self._checked[0] if self._checked else None
+                self.best = self._passed
             elif self.best.value <= self.good_enough:
                 raise GoodEnough
 
@@ -115,7 +116,12 @@ class Search:
         seconds = time.perf_counter() - started
         self._next_check = started + seconds / _CHECK_SHARE
         self.effort.held_back = min(seconds, self.effort.held_back or INF)
-        if verdict.allowed:
+        if verdict.allowed and candidate.value < INF:
+            self._passed = candidate
+        standing_in = (
+            self._checked[1].cost if self._checked and self._checked[0].value == INF else INF
+        )
+        if verdict.allowed and (verdict.cost <= standing_in or not instance.on_cost):
             self._checked = candidate, verdict, method
             self._record()
         return verdict.allowed
@@ -164,7 +170,8 @@ class Search:
         return ended, found[0] if found else None
 
     def raise_bound(self, bound: float) -> None:
-        if bound > self.lower_bound:
+        """The master speaks only of points no worse than the best, so no bound is above that."""
+        if (bound := min(bound, self.value)) > self.lower_bound:
             self.lower_bound = bound
             self._record()
 

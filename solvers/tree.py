@@ -2,6 +2,7 @@
 
 import heapq
 from dataclasses import dataclass, field
+from itertools import islice
 
 from solvers.branching import Branching, Side
 from solvers.lp import INF
@@ -59,9 +60,9 @@ def _split(branching: Branching, relaxed: Relaxed, node: Node) -> list[Node]:
 
     The first child is nearly exact, so it leads to good dispatches. The rest are mostly too dear.
     """
-    pairs = branching.exploited(relaxed.solution, relaxed.screening, _WAYS)
-    children, tight = [], node.tight
-    for near, far in (pair for pair in pairs if not node.tight.intersection(pair)):
+    pairs = branching.exploited(relaxed.solution, relaxed.screening)
+    children, tight = list[Node](), node.tight
+    for near, far in islice((pair for pair in pairs if node.tight.isdisjoint(pair)), _WAYS):
         children.append(Node(node.bound, _WAYS - len(children), tight | {far}))
         tight |= {near}
     if children:
