@@ -110,6 +110,8 @@ def carry_out(plan: Plan, execution: ExecutionSettings, workspace: Workspace) ->
             run.log_file(path)
         written = ", ".join(f"`{path.name}`" for path in plan.files.paths)
         parts = [f"{totals.tally}. `{workspace.output}` has {written}.", *said]
+        for table, count in study.table.left_out.items():
+            parts.append(f"Left out, as other tables lack them: {count:,} instances of {table}")
         parts += [f"```\n{text}\n```" for text in diagnoses]
         if lines := totals.lines() if totals.dispatched else []:
             amounts = [f"{amount} {unit}" for _, amount, unit in lines]

@@ -105,10 +105,7 @@ class Answerer:
         listener: Listener | None,
     ) -> Answer:
         conditions, settings = questions.conditions[row], request.settings
-        given, dc_flow = (
-            None if values is None or np.isnan(values[row]).all() else values[row]
-            for values in (questions.dispatch_mw, questions.dc_flow_mw)
-        )
+        given, dc_flow = self._given(questions, row)
 
         def progress(outcome: Outcome) -> None:
             if listener:
@@ -140,17 +137,26 @@ class Answerer:
         answer = self._told(request, conditions, outcome, failure)
         return self._priced(answer, conditions, outcome) if request.prices else answer
 
+    def _given(self, questions: Questions, row: int) -> tuple[Floats | None, Floats | None]:
+        """The row's dispatch, and its DC flows if those are decisions: by default, the schedule."""
+        dispatch, flows, lines = (
+            questions.dispatch_mw,
+            questions.dc_flow_mw,
+            self.problem.case.dc_lines,
+        )
+        if dispatch is None or np.isnan(dispatch[row]).all():
+            return None, None
+        if not (lines and self.problem.dc_decisions):
+            return dispatch[row], None
+        flow = lines.scheduled_mw if flows is None else flows[row]
+        return dispatch[row], np.where(np.isnan(flow), lines.scheduled_mw, flow)
+
     def _judge(
         self, conditions: Conditions, dispatch: Floats | None, dc_flow: Floats | None
     ) -> Outcome:
         if dispatch is None:
             return Outcome("unknown", 0.0)
-        started, lines = time.perf_counter(), self.problem.case.dc_lines
-        if lines and self.problem.dc_decisions:
-            dc_flow = lines.scheduled_mw if dc_flow is None else dc_flow
-            dc_flow = np.where(np.isnan(dc_flow), lines.scheduled_mw, dc_flow)
-        else:
-            dc_flow = None
+        started = time.perf_counter()
         verdict = self.checker.check(conditions, dispatch, listed=0, dc_flow_mw=dc_flow)
         return Outcome(
             status="secure" if verdict.secure else "insecure",

@@ -11,6 +11,7 @@ from grid.case import Grid
 from grid.conditions import OF_BRANCHES, OF_UNITS, Conditions
 from grid.errors import InputError
 from grid.problem import Problem
+from grid.wording import listing
 from solvers.settings import SolverSettings
 
 Method = Literal["solve", "recover", "prove", "check"]
@@ -50,9 +51,9 @@ class Model(Protocol):
     @property
     def problem(self) -> Problem: ...
 
-    def predict(self, loads_mw: Floats, /) -> Floats: ...
+    def predict_with_dc(self, conditions: Conditions, /) -> tuple[Floats, Floats | None]: ...
 
-    def range_notice(self, loads_mw: Floats, /) -> str | None: ...
+    def range_notice(self, conditions: Conditions, /) -> str | None: ...
 
 
 def method_for(
@@ -73,17 +74,23 @@ def method_for(
 def predicted(model: Model, case: Grid, conditions: Conditions) -> Questions:
     """The instances with the model's dispatches. `case` may have units that the model lacks."""
     started, known = time.perf_counter(), model.problem.case
-    dispatch, dc_flow = model.predict(as_known_to(model, case, conditions).loads_mw), None
-    if not conditions.loads_only or not np.array_equal(case.gen_rows, known.gen_rows):
+    dispatch, dc_flow = model.predict_with_dc(as_known_to(model, case, conditions))
+    if not np.array_equal(case.gen_rows, known.gen_rows):
         dispatch = _balanced(case, conditions, known.to_gen_table(dispatch)[:, case.gen_rows - 1])
     return Questions(conditions, dispatch, dc_flow, (time.perf_counter() - started) / len(dispatch))
 
 
 def unlike_training(model: Model, case: Grid, conditions: Conditions) -> str | None:
     """Words for instances that are unlike those that the model was trained on."""
-    if not conditions.loads_only:
-        return "the model was trained on loads alone; the result is checked all the same"
-    return model.range_notice(as_known_to(model, case, conditions).loads_mw)
+    notice, known = model.range_notice(as_known_to(model, case, conditions)), model.problem.case
+    new = [
+        *map(case.unit_name, np.flatnonzero(~np.isin(case.gen_rows, known.gen_rows))),
+        *map(case.branch_name, np.flatnonzero(~np.isin(case.branch_rows, known.branch_rows))),
+    ]
+    if not new:
+        return notice
+    checked = "the result is checked all the same, but it may take longer and cost more"
+    return f"the model was trained without {listing(new, 4)}; {notice or checked}"
 
 
 def as_known_to(model: Model, case: Grid, conditions: Conditions) -> Conditions:

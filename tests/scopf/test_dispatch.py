@@ -2,11 +2,14 @@ import json
 import signal
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from grid.cases import load_problem_from
 from grid.settings import GridSettings
+from models.predictor import Predictor, TrainingRange, save_predictor
 from solvers.solver import Solver
+from tests.cases import write_case
 from tests.predictors import fit_linear_model
 
 
@@ -94,11 +97,28 @@ def test_a_model_of_loads_alone_answers_under_other_conditions_with_a_warning(sc
     fit_linear_model(problem, Path("model"))
     tables = farm.removeprefix("farm.m --outages none")
     run = scopf(f"dispatch model {tables} --scale 0.8 --json --out out.csv")
-    assert "loads alone" in run.err
+    assert "trained without generator 3 (Breeze, bus 3)" in run.err
+    Path("offers.csv").write_text("Peaker\n5\n")
+    cheap = scopf("dispatch model --offers offers.csv --scale 0.8 --json")
+    assert "loads alone" in cheap.err and cheap.records[0]["cost"] == pytest.approx(600)
     assert [record["cost"] for record in run.records] == pytest.approx([1200, 1000, 0])
     assert scopf(f"check {farm} --scale 0.8 --dispatch out.csv").code == 0
     for record in scopf(f"dispatch model {tables} --prediction-only --json").records:
         assert sum(record["dispatch_mw"]) == pytest.approx(150)
+
+
+@pytest.mark.parametrize(
+    ("trained", "asked", "cost"), [("fixed", "optimise", 1700), ("optimise", "fixed", 2100)]
+)
+def test_dc_lines_can_be_freed_or_fixed_after_training(scopf, trained, asked, cost):
+    write_case(Path(), dcline=[[1, 3, 1, 0, 0, 0, 0, 1, 1, 0, 20, 0, 0, 0, 0, 0, 0]])
+    problem = load_problem_from(GridSettings(case="triangle.m", outages="none", dc_lines=trained))
+    constant = (np.zeros((3, 2 + problem.dc_decisions)), np.full(2 + problem.dc_decisions, 20.0))
+    seen = TrainingRange.of(problem.case.load_mw[None])
+    save_predictor(Predictor("constant", problem, (constant,), None, seen, {}), Path("model"))
+    assert scopf(f"dispatch model --dc-lines {asked} --json").records[0]["cost"] == pytest.approx(
+        cost
+    )
 
 
 @pytest.mark.parametrize(
