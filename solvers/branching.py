@@ -39,18 +39,18 @@ class Branching:
         self.master = master
         self._pairs: dict[tuple[object, ...], Pair] = {}
 
-    def exploited(self, solution: Solution, screening: Screening) -> Iterator[Pair]:
-        """Pairs that this solution breaks, those that hide most overload first.
+    def exploited(self, solution: Solution, screening: Screening) -> Iterator[tuple[Pair, float]]:
+        """Pairs that this solution breaks, with a guess of what each hides in $/h, most first.
 
         The side that the solution's point is really on comes first in each.
         """
         reserve, hull, limit = self.master.reserve, self.master.hull, self.master.instance.limit
         for event in np.flatnonzero(solution.at(reserve.amount).min(axis=0) > SLIP_MW).tolist():
-            yield self._pair(self._up_or_down, event)
+            yield self._pair(self._up_or_down, event), INF
         missing = solution.at(reserve.missing[hull.direction, hull.event])
         unspent = solution.at(hull.signal) < 1 - 1e-9
         for watched in np.flatnonzero((missing > SLIP_MW) & unspent).tolist():
-            yield self._pair(self._met_or_spent, watched)
+            yield self._pair(self._met_or_spent, watched), INF
 
         headroom = reserve.headroom(solution.x)
         v_slips = solution.at(reserve.v) - np.maximum(limit - headroom, 0.0)
@@ -69,7 +69,8 @@ class Branching:
                 watched = int((worth[:, unit] * (hull.direction == direction)).argmax())
                 pair = self._pair(self._follows_or_saturates, watched, unit)
                 asked = solution.x[hull.signal[watched]] * limit[unit]
-            yield pair if asked <= headroom[direction, unit] else (pair[1], pair[0])
+            pair = pair if asked <= headroom[direction, unit] else (pair[1], pair[0])
+            yield pair, float(scores[direction, unit])
 
     def _prices(self, solution: Solution, screening: Screening) -> Floats:
         """For each of the LP's rows, its price if it is a cut whose overload the LP understates."""

@@ -80,7 +80,7 @@ def milp_rounds(master: Master, search: Search, relaxed: Relaxed) -> None:
             exploited = branching.exploited(relaxed.solution, relaxed.screening)
             known = {side for pair in binaries for side in pair}
             fresh = list(
-                islice((pair for pair in exploited if pair[0] not in known), _NEW_BINARIES)
+                islice((pair for pair, _ in exploited if pair[0] not in known), _NEW_BINARIES)
             )
             if not fresh and not branching.watch_more(relaxed.solution, relaxed.screening):
                 return  # only the solver's tolerances are left to exploit

@@ -24,7 +24,7 @@ from solvers.reserve import SIGNS
 from solvers.uses import Uses
 
 HULL_COLUMNS = 2000
-_NEW_EVENTS = 4  # a round; the paper adds one
+_NEW_EVENTS = 3  # a round; the paper adds one
 
 
 class Master(DispatchLp[Projected]):
