@@ -24,9 +24,10 @@ from grid.tables.names import (
     key_column,
     key_kind,
     label,
+    own_names,
     word,
 )
-from grid.tables.table import Expected, cell_text, is_blank
+from grid.tables.table import Expected, is_blank
 from grid.wording import counted, listing, quoted
 
 _KIND_NAMES, _ROW_NAMES = ("kind", "type"), ("number", "index", "id")
@@ -125,8 +126,7 @@ def _entries(table: Table, names: dict[Kind, Names]) -> Iterator[_Entry]:
     kinds, column = (None, None) if keys else _kind_and_element_columns(table)
     if groups is None:
         _notice_unused_groups(table, column)
-    for row in range(len(table)):
-        group = "" if groups is None else cell_text(table.columns[groups][row])
+    for row, group in enumerate([""] * len(table) if groups is None else own_names(table, groups)):
         if column is not None:
             yield _Entry(row, group, *_element(table, row, kinds, column, names))
             continue

@@ -12,9 +12,9 @@ from grid.errors import notify
 from grid.problem import Interfaces
 from grid.tables import Table, read_table
 from grid.tables.instances import Quantity, read_instances
-from grid.tables.names import column_named, element_numbers, key_column, key_kind, word
+from grid.tables.names import column_named, element_numbers, key_column, key_kind, own_names, word
 from grid.tables.numbers import read_numbers, require_filled
-from grid.tables.table import Expected, cell_text
+from grid.tables.table import Expected
 from grid.wording import listing, quoted
 
 _GAMMA = Quantity("gen", ("gamma", "γ", "value"), "%")
@@ -118,7 +118,7 @@ def _notice_open(table: Table, case: Grid, numbers: Ints) -> None:
 def _interface_of_rows(table: Table, column: int, branches: Ints) -> tuple[list[str], Ints]:
     places: dict[str, int] = {}
     seen: dict[tuple[str, int], int] = {}
-    cells = [cell_text(cell) for cell in table.columns[column].tolist()]
+    cells = own_names(table, column)
     for row, (name, branch) in enumerate(zip(cells, branches.tolist(), strict=True)):
         if not name:
             raise table.fault("the cell is empty; name the interface on each row", row, column)

@@ -14,12 +14,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Only the bytes that are no UTF-8, so that one stray byte does not garble every name in a file.
+_CODE_PAGE = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def decode(path: Path, data: bytes) -> tuple[str, bool]:
     """The text with plain newlines, and whether its code page had to be assumed.
 
-    Numbers read the same in every code page, so the assumption matters only to ids.
+    Numbers read the same in every code page, so the assumption matters only to ids and names.
     """
     encoding = _marked_encoding(data)
     assumed = False
@@ -31,7 +33,7 @@ def decode(path: Path, data: bytes) -> tuple[str, bool]:
                 f"{path}: byte {error.start + 1} is not valid {encoding.removesuffix('-sig')}; "
                 "the file is damaged or mixes encodings"
             ) from error
-        text, assumed = data.decode("cp1252", errors="replace"), True
+        text, assumed = data.decode("utf-8", "surrogateescape").translate(_CODE_PAGE), True
     text = text.rstrip("\0\x1a").lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1

@@ -9,7 +9,7 @@ SAMPLE_ROWS = 40
 """The header must be among this many rows, empty ones aside."""
 
 _NUMBER = re.compile(r"[-+]?[0-9.,]+(?:[eE][-+]?[0-9]+)?")
-_UNIT = re.compile(r"[(\[]?(?:mw|\$/mwh|-)[)\]]?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?(?:mw|\$(?:/mwh)?|-)[)\]]?", re.IGNORECASE)
 
 
 def find_header(rows: Sequence[Sequence[str]], expected: Expected) -> tuple[int, int] | None:
@@ -48,6 +48,7 @@ def filled_width(row: Sequence[object]) -> int:
 
 
 def is_unit_row(row: Sequence[object]) -> bool:
-    """Whether the row under a header only says MW or $/MWh."""
+    """Whether the row under a header only gives units. Beside an id, a dash is a missing value."""
     cells = [str(cell).lower() for cell in row[1:] if cell not in (None, "")]
-    return all(map(_UNIT.fullmatch, cells)) and any("mw" in cell for cell in cells)
+    is_clear = any(cell != "-" for cell in cells) or row[0] in (None, "", "-")
+    return bool(cells) and is_clear and all(map(_UNIT.fullmatch, cells))

@@ -10,7 +10,7 @@ import numpy as np
 
 from grid.arrays import Ints
 from grid.errors import notify
-from grid.tables.names import NOUNS, Names, word
+from grid.tables.names import NOUNS, Names, notice_code_page, word
 from grid.tables.table import Table, cell_text, is_blank
 from grid.tables.times import as_times
 from grid.tables.write import unguarded
@@ -134,10 +134,6 @@ def _id_cells(table: Table, column: int) -> list[Any]:
     distinct = dict.fromkeys(cells)
     if any(map(is_blank, distinct)):
         raise table.fault("the id is empty", [*map(is_blank, cells)].index(True), column)
-    if table.assumed_code_page and (odd := next((c for c in distinct if not c.isascii()), None)):
-        notify(
-            f"{table.source}: the file is not Unicode, so ids such as {quoted(odd)} are read as "
-            "Windows-1252; if they look wrong, save it as UTF-8"
-        )
+    notice_code_page(table, distinct, "ids")
     guarded = table.delimiter and any(cell.startswith("'") for cell in distinct)
     return [unguarded(cell) for cell in cells] if guarded else cells

@@ -3,13 +3,14 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Literal
 
 import numpy as np
 
 from grid.arrays import Ints
-from grid.tables.table import Table, is_blank
+from grid.errors import notify
+from grid.tables.table import Table, cell_text, is_blank
 from grid.wording import listing, quoted
 
 Kind = Literal["bus", "gen", "branch", "area", "dcline"]
@@ -131,6 +132,33 @@ def only_column(table: Table, columns: list[int]) -> int | None:
 def column_named(table: Table, names: Collection[str]) -> int | None:
     """The one column with any of these names, or None."""
     return only_column(table, [i for i, name in enumerate(table.header) if word(name) in names])
+
+
+def own_names(table: Table, column: int) -> list[str]:
+    """The user's name on each row, such as a group's. Names that look alike are one name."""
+    cells = [
+        " ".join(unicodedata.normalize("NFC", cell_text(cell)).split())
+        for cell in table.columns[column].tolist()
+    ]
+    notice_code_page(table, cells, "names")
+    spellings: dict[str, str] = {}
+    for row, cell in enumerate(cells):
+        if (first := spellings.setdefault(_folded(cell), cell)) != cell:
+            raise table.fault(
+                f"{quoted(cell)} and {quoted(first)} differ only in letter case; is it one name?",
+                row,
+                column,
+            )
+    return cells
+
+
+def notice_code_page(table: Table, cells: Iterable[str], what: str) -> None:
+    """Warn of text that may be garbled."""
+    if table.assumed_code_page and (odd := next((c for c in cells if not c.isascii()), None)):
+        notify(
+            f"{table.source}: the file is not Unicode, so {what} such as {quoted(odd)} are read as "
+            "Windows-1252; if they look wrong, save it as UTF-8"
+        )
 
 
 def key_column(table: Table, kind: Kind, names: Names | None = None) -> int | None:

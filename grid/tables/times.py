@@ -1,6 +1,7 @@
 """Ids as times, however they are spelt."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
@@ -62,7 +63,11 @@ def _moment(id: date) -> datetime:
 
 
 def _match(id: object) -> re.Match[str] | None:
-    text = " ".join(str(id).lower().split())
+    words = unicodedata.normalize("NFKC", str(id)).lower().split()
+    words = [word.removesuffix(".0") for word in words]
+    if len(words) == 2 and len(words[0]) <= 8 and not _TIME.fullmatch(words[0]):
+        words.reverse()  # the column of hours came before that of dates
+    text = " ".join(words)
     # A workbook's date beside an hour column brings a midnight of its own.
     return _TIME.fullmatch(text.replace(" 00:00:00 ", " ") if text[-1:].isdigit() else text)
 
@@ -94,7 +99,7 @@ def _clocks(matches: list[re.Match[str]], name: str) -> list[timedelta]:
         return [_clock(match) for match in matches]
     counts = [int(match["hour"]) for match in matches]
     last = max(counts)
-    if not name.endswith(("period", "interval")) and (last != 24 or min(counts) == 0):
+    if not ("period" in name or "interval" in name) and (last != 24 or min(counts) == 0):
         return [_clock(match) for match in matches]
     if min(counts) < 1 or max(last, 24) not in _PERIODS_A_DAY:
         raise ValueError("not the periods of a day")

@@ -69,6 +69,7 @@ SPELLINGS = {
     "a padded title": "Loads, 2031;;\n;;\n" + SEMICOLONS,
     "comments": "# from,1,2,3,4\n" + PLAIN,
     "a row of units": PLAIN.replace("\nt1", "\n-,MW,[MW]\nt1"),
+    "a row of dashes": PLAIN.replace("\nt1", "\n,-,-\nt1"),
     "units in cells": PLAIN.replace("1200", "1200 MW"),
     "empty rows": "\n" + PLAIN.replace("\n", "\n\n,,\n"),
     "trailing delimiters": PLAIN.replace("\n", ",,\n"),

@@ -29,6 +29,8 @@ def test_outages(read, text):
         ("branch\n1\n4\n", "line 3: branch 4 is not in"),
         ("branch\n1\n1\n", "line 3: branch 1 is repeated"),
         ("group,branch\na,1\nb,1\na,North\n", "line 4: branch 1 is repeated"),
+        ("group,branch\nbay 1,1\nbay\u00a01,North\n", "line 3: branch 1 is repeated"),
+        ("group,branch\nbay,1\nBay,2\n", "line 3, column 'group': 'Bay' and 'bay' differ only"),
         ("outage\nNorht\n", "did you mean 'North'"),
         ("outage\nCoal\n", "could be a generator or a branch"),
         ("gen_2\ngen_3\n", "no header found"),

@@ -161,6 +161,11 @@ def test_only_the_branch_of_an_if_that_holds_is_applied(tmp_path, code, base):
     assert read_case(tmp_path, PLAIN + code).base_mva == base
 
 
+def test_a_stray_byte_leaves_other_names_whole(tmp_path):
+    text = PLAIN.encode() + "mpc.gen_name = {'Älv'; 'Süd'};".encode() + b" % 5\xb0"
+    assert read_case(tmp_path, text).gen_names.tolist() == ["Älv", "Süd"]
+
+
 def test_names_and_fuels(tmp_path):
     names = "mpc.gen_name = {\n'O''Hare; 1' 'CT' 'oil'; % it's 'x'\n\"B\", 'ST', 'coal'\n};\n"
     case = read_case(tmp_path, f"{PLAIN}a = 'b'; {names}mpc.branch_name = {{'x', '', 7}}';")

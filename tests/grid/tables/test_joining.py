@@ -23,6 +23,7 @@ def joined(*columns):
         ("Wednesday, May 14, 2031 1 pm", "time"),
         ("2031-05-14 13", "date hour"),
         ("2031-05-14 00:00:00 13:00:00", "date time"),
+        ("14.0 2031-05-14", "period date"),
         ("2031 5 14 14", "Year Month Day Period"),
     ],
 )
