@@ -4,8 +4,9 @@ import time
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 
-from benchmarks.measure import duration, isolated, progress
+from benchmarks.measure import CASE1354, duration, isolated, progress
 from grid.cases import load_problem_from
 from grid.errors import InputError
 from grid.settings import GridSettings
@@ -57,6 +58,7 @@ def solve_once(
     to_first: bool = False,
 ) -> Solved:
     """Solve to `gap` within `limit` seconds, or only `to_first` dispatch."""
+    _compile()
     changed = grid.model_dump(exclude_defaults=True, exclude={"case"})
     progress(f"{grid.case}: {', '.join(f'{k} {v}' for k, v in changed.items()) or 'default job'}")
     try:
@@ -68,6 +70,14 @@ def solve_once(
     except InputError as error:
         return Solved(f"refused: {error}")
     return replace(solved, peak_mb=peak)
+
+
+@cache
+def _compile() -> None:
+    """The first large solve after an installation compiles the kernels, and is not measured."""
+    progress("compiling, unless that is cached")
+    grid = GridSettings(case=CASE1354.case, outages="all", soft=True)
+    isolated(_solve, grid, SolverSettings(node_limit=0), 1.0, False)
 
 
 def _solve(grid: GridSettings, settings: SolverSettings, scale: float, to_first: bool) -> Solved:

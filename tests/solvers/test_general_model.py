@@ -108,6 +108,14 @@ def test_features_mixed():
     assert len(+seen) == 8, seen
 
 
+def test_features_mixed_on_the_compiled_kernels(monkeypatch):
+    monkeypatch.setattr("grid.problem.COMPILED_PAIRS", 0)
+    for seed in MIXED_SEEDS:
+        problem, conditions, truth = drawn(seed, mixed_features(seed))
+        assert problem.network().compiled
+        assert_true(Solver(problem, EXACT).solve(conditions), truth)
+
+
 def assert_priced_alike(seed, features):
     problem, conditions, truth = drawn(seed, features)
     if truth.status == "optimal":
