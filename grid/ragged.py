@@ -24,10 +24,6 @@ class Ragged:
         return cls(starts, np.concatenate([starts[:0], *parts]))
 
     @classmethod
-    def singles(cls, values: Ints) -> "Ragged":
-        return cls(np.arange(len(values) + 1), values)
-
-    @classmethod
     def grouped(cls, owners: Ints, count: int) -> "Ragged":
         """For each of `count` owners, the places where it occurs."""
         starts = np.concatenate([[0], np.bincount(owners, minlength=count).cumsum()])

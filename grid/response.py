@@ -104,19 +104,10 @@ def _running(values: Floats) -> Floats:
     return sums
 
 
-def response_signals(
-    dispatch: Floats, pmax: Floats, response_limit: Floats, outages: Ints
-) -> Floats:
-    """n_s in [0, 1] for the paper's outages: single units, on one island."""
-    islands = np.zeros(len(dispatch), dtype=np.int64), np.zeros(len(outages), dtype=np.int64)
-    lost = Ragged.singles(outages), np.maximum(dispatch[outages], 0.0)
-    return respond(dispatch, (dispatch, pmax), response_limit, *islands, *lost).signals
-
-
 def bisect_signals(
     dispatch: Floats, pmax: Floats, response_limit: Floats, outages: Ints, steps: int = 50
 ) -> Floats:
-    """n_s by the paper's bisection (Property 2): the reference for `response_signals`."""
+    """n_s by the paper's bisection (Property 2): the reference for `respond`."""
     low, high = np.zeros(len(outages)), np.ones(len(outages))
     for _ in range(steps):
         middle = (low + high) / 2

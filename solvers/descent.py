@@ -15,7 +15,7 @@ from grid.arrays import Floats
 from solvers.cuts import BREACH_MW, Cut, Screening, limit_of, parts_of
 from solvers.descent_lp import DescentLp
 from solvers.instance import Instance
-from solvers.lp import INF
+from solvers.lp import INF, Solution
 from solvers.trust_region import TrustRegion
 
 _SEED_MARGIN = 0.05  # limits that a seed loads to within this fraction are in the first LP
@@ -24,7 +24,9 @@ _RIVALS = 3  # states for a line, where they load it within _TIE of the worst on
 _TIE = 0.001
 _GAIN = 1e-5  # a smaller relative gain from a round of flips ends the descent
 _PROMISE = 5e-5  # flips that promise less are not tried; they keep about a tenth of it
-_COST_ACCURACY = 1e-7
+_NEAR = 0.005  # of the whole output
+_FLIPS = 4  # rounds of them between two screens
+_COST_ACCURACY = 1e-6
 _STUCK_ROUNDS = 3  # of paying for overloads in a row
 _TRUSTED_ROUNDS = 10  # times as many are allowed where each takes only a step
 
@@ -70,16 +72,19 @@ def _near_cuts(instance: Instance, screening: Screening) -> list[Cut]:
 
 def descend(
     model: DescentLp,
+    seed: tuple[Floats, Screening],
     found: Callable[[Candidate], None],
     rounds: int,
-    accuracy: float = _GAIN,
-    seed: tuple[Floats, Screening] | None = None,
+    accuracy: float,
 ) -> bool:
-    """Report ever cheaper dispatches. True if the last is a local optimum, within `rounds`."""
-    instance, pattern, region = model.instance, model.pattern, TrustRegion(model, seed)
-    best = level = INF
-    stuck, left = 0, rounds * _TRUSTED_ROUNDS
-    while left > 0 and (solution := model.solve()):
+    """Report ever cheaper dispatches. True if the last is a local optimum, within `rounds` LPs."""
+    instance, region = model.instance, TrustRegion(model, seed)
+    best, stuck, left, point = INF, 0, rounds * _TRUSTED_ROUNDS, seed[0]
+    while left > 0:
+        solved = instance.effort.lp_solves
+        solution, settled = _flip_to_rest(model, point)
+        if solution is None:
+            return False
         point = model.point(solution)
         screening = instance.screen(point)
         if (value := instance.value(point, screening)) < best:
@@ -87,38 +92,50 @@ def descend(
             found(Candidate(value, point, model.binding_cuts(solution), screening))
         moved = region.judge(point, screening, solution.value)
 
-        strays, on_kink = pattern.strays(screening.now)
-        gains = on_kink * pattern.flip_gains(solution)
-        promise = gains.max(axis=0, initial=0.0) @ instance.limit  # if each unit moved by its r
-        paying = instance.hard_limits and model.overloaded(solution).any()
-        scale, flips, now = abs(solution.value), (gains > 0) | strays, screening.now
-        reached = (
-            region.merit - solution.value <= (accuracy if model.approximate else _GAIN) * scale
-        )
-        if reached and region.reopen(10 * accuracy * scale):
+        enough = (accuracy if model.approximate else _COST_ACCURACY) * abs(solution.value)
+        reached = settled and region.merit - solution.value <= enough
+        if reached and region.reopen(10 * enough):
             continue
+        paying = instance.hard_limits and model.overloaded(solution).any()
+        if reached and not paying and (best < INF or not instance.hard_limits):
+            return True
         stuck = stuck + 1 if paying and (reached or not model.approximate) else 0
         if stuck > _STUCK_ROUNDS:
             return False
-        if stuck:
-            flips = model.unsaturating(solution, flips)
-        elif reached and not (paying or strays.any()) and (best < INF or not instance.hard_limits):
-            if promise <= _PROMISE * scale or solution.value >= level:
-                if model.approximate or not model.costs.refine(solution, point, _COST_ACCURACY):
-                    return True
-                continue
-            level = solution.value - _GAIN * scale
+
+        grew = model.unsaturate(solution) if stuck else False
         model.drop_idle_cuts(solution)
         cuts = len(model.cuts)
-        if model.approximate and not moved and region.centre:
-            flips = pattern.strays(region.centre[1].now)[0] | (flips & reached)
-        grew = pattern.flip(flips) | model.reserve.cover(now, solution)
-        grew |= model.separate(screening, solution, now)
-        grew |= model.costs.refine(
-            solution, point, accuracy / 2 if model.approximate else _COST_ACCURACY
-        )
-        if not grew and not (model.approximate and moved):
+        grew |= model.reserve.cover(screening.now, solution)
+        grew |= model.separate(screening, solution, screening.now)
+        grew |= model.costs.refine(solution, point, enough / 2 / max(abs(solution.value), 1.0))
+        if grew:
+            model.to_beat = INF
+        if settled and not grew and not (model.approximate and moved):
             return best < INF
         region.confine(0 if moved else cuts)
-        left -= 1 if model.approximate else _TRUSTED_ROUNDS
+        left -= (instance.effort.lp_solves - solved) * (1 if model.approximate else _TRUSTED_ROUNDS)
     return False
+
+
+def _flip_to_rest(model: DescentLp, screened: Floats) -> tuple[Solution | None, bool]:
+    """Solve, and flip units while that promises to gain. Says whether no flip is left.
+
+    The LP has all that this takes. So near the point last `screened`, a few rounds go unscreened.
+    """
+    pattern, flips = model.pattern, 0
+    while (solution := model.solve()) and len(pattern):
+        strays, on_kink = pattern.strays(solution.x, solution.x[pattern.signal])
+        gains, scale = on_kink * pattern.flip_gains(solution), abs(solution.value)
+        promise = gains.max(axis=0) @ model.instance.limit  # if each unit moved by its r
+        in_vain = promise <= _PROMISE * scale or solution.value >= model.to_beat
+        if in_vain and not strays.any():
+            break
+        if not pattern.flip((gains > 0) | strays):
+            break
+        model.to_beat = INF if strays.any() else solution.value - _GAIN * scale
+        step = np.abs(model.point(solution) - screened).sum()
+        if flips == _FLIPS or step > _NEAR * np.abs(screened).sum():
+            return solution, False
+        flips += 1
+    return solution, True

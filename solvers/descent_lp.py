@@ -43,6 +43,7 @@ class DescentLp(DispatchLp[Linearised]):
         price = 1e3 * max(steepest, 1.0) if penalty is None else penalty
         super().__init__(instance, price, instance.box, seed)
         self.pattern = Pattern(self.lp, instance, self.reserve, self.uses)
+        self.to_beat = INF  # the value below which the last flips count as a gain
         # Caps are a proof under hard limits, and a good guess under soft ones.
         self._use_caps = use_caps and instance.plain
 
@@ -133,10 +134,10 @@ class DescentLp(DispatchLp[Linearised]):
         cells = np.array([cut.cell for cut in self.cuts], dtype=np.int64)
         return solution.at(self.overload[cells]) > BREACH_MW
 
-    def unsaturating(self, solution: Solution, chosen: Bools) -> Bools:
-        """Widen flips to free, on each overloaded line, the saturated unit that loads it most."""
+    def unsaturate(self, solution: Solution) -> bool:
+        """Free, on each overloaded line, the saturated unit that loads it most."""
         pattern = self.pattern
         uses = np.isin(self.uses.row, self.cut_rows[self.overloaded(solution)])
         loading = np.where(pattern.saturated[self.uses.watched[uses]], self.uses.weights[uses], 0.0)
         units = loading.argmax(axis=1)[loading.max(axis=1) > PRICE]
-        return np.where(np.isin(np.arange(self.instance.units), units), pattern.saturated, chosen)
+        return pattern.flip(pattern.saturated & np.isin(np.arange(self.instance.units), units))

@@ -122,10 +122,10 @@ class Pattern:
             terms: Terms = [(units, on_output), (self.signal[watched], on_signal)]
             self._row[watched, units] = self._lp.add_rows(terms, -INF, kink)
 
-    def strays(self, now: Operation) -> tuple[Bools, Bools]:
+    def strays(self, point: Floats, signals: Floats) -> tuple[Bools, Bools]:
         """Units on the other side of their kink than the pattern says, and units on the kink."""
-        asked = np.abs(now.response.signals[self.event, None]) * self._limit
-        beyond = asked - self._reserve.headroom(now.dispatch_mw)[self.direction]
+        asked = np.abs(signals[:, None]) * self._limit
+        beyond = asked - self._reserve.headroom(point)[self.direction]
         on_kink = np.abs(beyond) <= _ON_KINK_MW
         return self.responds & ~on_kink & ((beyond > 0) != self.saturated), on_kink
 

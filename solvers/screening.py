@@ -17,7 +17,7 @@ from solvers.line_moves import Moves, after_rerouting, after_responding, beyond,
 from solvers.reach import SparseFactors, Tripping, rerouting_factors
 from solvers.sensitivities import Sensitivities
 
-FEW_PAIRS = 25_000  # it takes less to work them all out than to bound them
+FEW_PRODUCTS = 4_000_000  # lines × units × events: it takes less to work them out than to bound
 _NOISE_MW = 1e-7
 _SLOW_PAIRS = 20_000_000
 
@@ -27,6 +27,7 @@ class Screen:
 
     def __init__(self, grid: Sensitivities) -> None:
         self.grid = grid
+        self._few = 0 < grid.lines * grid.case.units * len(grid.states.event_state) <= FEW_PRODUCTS
         self._bounds: tuple[SparseFactors | None, Tripping | None] | None = None
 
     def prepare(self, effort: Effort) -> tuple[SparseFactors | None, Tripping | None]:
@@ -37,7 +38,9 @@ class Screen:
             with effort.setting_up(f"bounding the reach of {outages:,} outages" if slow else None):
                 self._bounds = (
                     rerouting_factors(self.grid, effort) if len(states.rerouted) else None,
-                    Tripping(self.grid, effort) if len(states.event_state) else None,
+                    Tripping(self.grid, effort)
+                    if len(states.event_state) and not self._few
+                    else None,
                 )
         return self._bounds
 
@@ -72,17 +75,20 @@ class Screen:
             )
             yield from self._rerouted_singly(now, np.flatnonzero(unusual), room)
             left[states.rerouted] = False
+        if self._few:
+            events = (states.tripped & left[states.event_state]).nonzero()[0]
+            events = events[now.response.missing_mw[events] == 0]
+            lines, columns, moves = beyond(self.grid.unit_rows @ now.output_changes(events).T, room)
+            yield lines, states.event_state[events[columns]], moves
+            left[states.event_state[events]] = False
         if tripping and (in_force := left[states.event_state[tripping.events]]).any():
             events, lost = tripping.events, losses(now)
             # Missing response falls on the buses that survive, which the bounds do not know of.
             in_force &= (now.response.missing_mw[events] == 0) | states.tripped[events]
-            suspect = np.ones(branches, dtype=bool)
-            if branches * (len(events) + len(now.dispatch_mw)) > FEW_PAIRS:
-                amounts = -totals(lost.event, lost.mw, len(states.event_state))[events] * in_force
-                down, up = tripping.response_reach(now, events[in_force])
-                suspect, unusual = tripping.factors.suspects(amounts, fall - down, rise - up)
-                in_force &= ~unusual
-            events = events[in_force]
+            amounts = -totals(lost.event, lost.mw, len(states.event_state))[events] * in_force
+            down, up = tripping.response_reach(now, events[in_force])
+            suspect, unusual = tripping.factors.suspects(amounts, fall - down, rise - up)
+            events = events[in_force & ~unusual]
             yield from after_responding(self.grid, now, events, lost, self._lines(suspect), room)
             left[states.event_state[events]] = False
         for block, after, _ in now.flow_changes(left.nonzero()[0]):

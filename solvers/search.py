@@ -17,7 +17,7 @@ from solvers.plateaus import across_plateaus
 from solvers.result import Outcome, Progress, Status, relative_gap
 from solvers.settings import SolverSettings
 
-_DESCENT_ROUNDS = 30
+_DESCENT_ROUNDS = 40
 _PLATEAUS = 3
 _TIE = 1e-5
 _ROUNDING = 1e-8  # the gap that LP arithmetic leaves when none is left in theory
@@ -164,7 +164,7 @@ class Search:
 
         try:
             model, screening = start_at(self.instance, seed, cuts)
-            ended = descend(model, keep, rounds, max(self.gap / 50, 1e-6), (seed, screening))
+            ended = descend(model, (seed, screening), keep, rounds, max(self.gap / 50, 1e-6))
         except SolverError:
             ended = False  # a heuristic may fail; the master is behind it
         return ended, found[0] if found else None

@@ -1,6 +1,7 @@
 """How each line's flow depends on the injections, in each state of one topology."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -43,6 +44,11 @@ class Sensitivities:
         """PTDF rows (lines, buses)."""
         parts = [self.kept[slots] for _, slots in self.slots(lines)]
         return parts[0] if len(parts) == 1 else np.concatenate([self.kept[:0], *parts])
+
+    @cached_property
+    def unit_rows(self) -> Floats:
+        """Every row, at the units' buses. For small grids."""
+        return self.rows(np.arange(self.lines))[:, self.case.gen_bus]
 
     def _keep(self, lines: Ints) -> None:
         every = np.arange(self.case.branches)

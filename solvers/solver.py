@@ -25,7 +25,7 @@ from solvers.settings import Recovery, SolverSettings
 NEAREST_TOLERANCE_MW = 1.0
 """FR-CCGA proves its distance to the gap, or to within this."""
 
-_SEEDED_ROUNDS = 10  # a seed that needs more is no better than the relaxation's point
+_SEEDED_ROUNDS = 11  # a seed that needs more is no better than the relaxation's point
 
 
 class Solver:

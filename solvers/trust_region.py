@@ -15,11 +15,11 @@ _FAILURES = 2  # in a row, before the region narrows: most only teach the LP a c
 class TrustRegion:
     """Points are compared by the LP's own merit. With no linearised cut, nothing is confined."""
 
-    def __init__(self, model: DescentLp, seed: tuple[Floats, Screening] | None) -> None:
+    def __init__(self, model: DescentLp, seed: tuple[Floats, Screening]) -> None:
         self._model, self._radius, self._failures = model, _FIRST_RADIUS, 0
         self.merit = self._opened_at = INF
         self.centre: tuple[Floats, Screening] | None = None
-        if seed and model.approximate and model.instance.balances(seed[0]):
+        if model.approximate and model.instance.balances(seed[0]):
             self.judge(*seed, INF)
             self.confine(0)
 
@@ -51,6 +51,8 @@ class TrustRegion:
         if self.centre is None or not model.approximate:
             return
         model.lower_to(*self.centre, first_cut)
+        signals = self.centre[1].now.response.signals[model.pattern.event]
+        model.pattern.flip(model.pattern.strays(self.centre[0], signals)[0])
         own = slice(instance.dc.stop)
         (low, high), point = instance.box[:, own], self.centre[0][own]
         step = self._radius * np.minimum(high - low, _WIDEST_MW)

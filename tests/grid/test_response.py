@@ -1,7 +1,15 @@
 import numpy as np
 import pytest
 
-from grid.response import bisect_signals, output_changes, response_signals
+from grid.ragged import Ragged
+from grid.response import bisect_signals, output_changes, respond
+
+
+def response_signals(dispatch, pmax, limit, outages):
+    """For the paper's outages: single units, on one island."""
+    islands = np.zeros(len(dispatch), dtype=int), np.zeros(len(outages), dtype=int)
+    lost = Ragged.of(outages[:, None]), dispatch[outages]
+    return respond(dispatch, (dispatch, pmax), limit, *islands, *lost).signals
 
 
 def test_a_unit_near_its_limit_leaves_the_rest_to_the_others():

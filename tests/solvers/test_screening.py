@@ -26,10 +26,10 @@ def dense_excesses(solver, instance, point):
     return np.sort(excess[excess > 1e-4])
 
 
-@pytest.mark.parametrize("compiled", [False, True])
-def test_no_bound_hides_an_overload(compiled, monkeypatch):
-    monkeypatch.setattr(problem_module, "COMPILED_PAIRS", 0 if compiled else np.inf)
-    monkeypatch.setattr(screening_module, "FEW_PAIRS", 0)
+@pytest.mark.parametrize("way", ["dense", "bounded", "compiled"])
+def test_no_bound_hides_an_overload(way, monkeypatch):
+    monkeypatch.setattr(problem_module, "COMPILED_PAIRS", 0 if way == "compiled" else np.inf)
+    monkeypatch.setattr(screening_module, "FEW_PRODUCTS", np.inf if way == "dense" else 0)
     monkeypatch.setattr(outage_analysis, "_TILE", 4)
     monkeypatch.setattr(sensitivities, "_KEPT_NUMBERS", 40 * 9)  # so that rows are evicted
     seen, suspects = Counter(), SparseFactors.suspects

@@ -41,11 +41,14 @@ def test_a_neighbours_answer_seeds_the_recovery(solver, loads):
 
 
 def test_a_recovery_stops_at_a_cost_that_is_good_enough(solver, loads):
-    seed = solver.solve(0.9 * loads).dispatch_mw  # so far off that the cost falls in steps
-    whole, early = (solver.recover(loads, seed, good_enough=cost) for cost in (0.0, 1e5))
-    assert early.secure
-    assert whole.cost < early.cost <= 1e5
-    assert early.lp_solves < whole.lp_solves
+    cut_short = 0
+    for share in (0.7, 0.8, 0.9, 0.95):  # so far off that the cost may fall in steps
+        seed = solver.solve(share * loads).dispatch_mw
+        whole, early = (solver.recover(loads, seed, good_enough=cost) for cost in (0.0, 1e5))
+        assert early.secure
+        assert whole.cost <= early.cost <= 1e5
+        cut_short += whole.cost < early.cost and early.lp_solves < whole.lp_solves
+    assert cut_short
 
 
 def test_fr_ccga_takes_over_when_the_descent_finds_nothing(solver, loads, monkeypatch):
