@@ -51,6 +51,7 @@ class Operation:
             dispatch_mw,
             (case.pmin_mw, case.pmax_mw),
             problem.response_limit_mw,
+            states.islands,
             states.unit_island,
             states.event_island,
             units,

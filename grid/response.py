@@ -36,6 +36,7 @@ def respond(
     dispatch: Floats,
     limits_mw: tuple[Floats, Floats],
     response_limit: Floats,
+    islands: int,
     unit_island: Ints,
     event_island: Ints,
     lost_units: Ragged,
@@ -54,13 +55,13 @@ def respond(
     direction = (lost_mw < -_SETTLED_MW).astype(np.int64)
     room = np.array([pmax - dispatch, dispatch - pmin][: 1 + direction.any()])
     room = np.minimum(np.maximum(room, 0.0), response_limit)
-    pools = 2 * (unit_island.max(initial=0) + event_island.max(initial=0) + 1)
+    pools = 2.0 * islands
     keys = room / np.maximum(response_limit, 1e-300) + 2 * unit_island
     keys[DOWN:] += pools
     order = keys.argsort(axis=None, kind="stable")
     units, keys, rank = order % count, keys.ravel()[order], np.empty_like(order)
     rank[order] = np.arange(len(order))
-    given, rising = (_running(values) for values in (room.ravel()[order], response_limit[units]))
+    given, rising = _running(room.ravel()[order]), _running(response_limit[units])
 
     base = pools * direction + 2.0 * event_island
     start, end = keys.searchsorted(base - 0.5), keys.searchsorted(base + 1.5)
@@ -73,11 +74,12 @@ def respond(
     at_kinks = given[1:] + (keys - bases) * (rising[keys.searchsorted(bases + 1.5)] - rising[1:])
     signals = np.interp(wanted - _SETTLED_MW, np.maximum.accumulate(at_kinks), keys, -1.0) - base
     signals = np.minimum(np.maximum(signals, 0.0), 1.0)
+    whole, beside = rising[end], wanted + totals(owner, own_room, len(end))
     while True:
         split = keys.searchsorted(base + signals, "right")
         follows = own_rank >= split[owner]
-        slope = rising[end] - rising[split] - totals(owner, own_limit * follows, len(split))
-        short = wanted - given[split] + totals(owner, own_room * ~follows, len(split))
+        slope = whole - rising[split] - totals(owner, own_limit * follows, len(split))
+        short = beside - given[split] - totals(owner, own_room * follows, len(split))
         moving = (short - signals * slope > _SETTLED_MW) & (signals < 1)
         if not moving.any():
             break

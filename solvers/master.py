@@ -25,6 +25,7 @@ from solvers.uses import Uses
 
 HULL_COLUMNS = 2000
 _NEW_EVENTS = 3  # a round; the paper adds one
+_NEW_COLUMNS = 300  # or as many as have this many units
 
 
 class Master(DispatchLp[Projected]):
@@ -76,10 +77,11 @@ class Master(DispatchLp[Projected]):
     def _worth_watching(self, flows: CutFlows) -> Ints:
         """The worst few events that have a cut to themselves, as far as the budget goes."""
         room = 0 if self.stressed else HULL_COLUMNS // (self.hull.awake + 1) - len(self.hull)
+        most = max(_NEW_EVENTS, _NEW_COLUMNS // max(np.count_nonzero(self.instance.limit), 1))
         rows, events = flows.responses.row, flows.responses.event
         alone = events[(np.bincount(rows)[rows] == 1) & self.unwatched(events)]
         in_order = [*dict.fromkeys(alone.tolist())]
-        return np.array(in_order[: min(_NEW_EVENTS, max(room, 0))], dtype=np.int64)
+        return np.array(in_order[: max(min(most, room), 0)], dtype=np.int64)
 
     def _describe(self, events: Ints) -> tuple[Ints, Ints]:
         """Add the columns for these events' amounts and what they miss. Returns their calls."""

@@ -9,7 +9,7 @@ def response_signals(dispatch, pmax, limit, outages):
     """For the paper's outages: single units, on one island."""
     islands = np.zeros(len(dispatch), dtype=int), np.zeros(len(outages), dtype=int)
     lost = Ragged.of(outages[:, None]), dispatch[outages]
-    return respond(dispatch, (dispatch, pmax), limit, *islands, *lost).signals
+    return respond(dispatch, (dispatch, pmax), limit, 1, *islands, *lost).signals
 
 
 def test_a_unit_near_its_limit_leaves_the_rest_to_the_others():
