@@ -72,7 +72,9 @@ def respond(
     # The signal that would do if the lost units helped too is a close start from below.
     bases = keys - keys % 2
     at_kinks = given[1:] + (keys - bases) * (rising[keys.searchsorted(bases + 1.5)] - rising[1:])
-    signals = np.interp(wanted - _SETTLED_MW, np.maximum.accumulate(at_kinks), keys, -1.0) - base
+    signals = (
+        np.interp(wanted - 100 * _SETTLED_MW, np.maximum.accumulate(at_kinks), keys, -1.0) - base
+    )
     signals = np.minimum(np.maximum(signals, 0.0), 1.0)
     whole, beside = rising[end], wanted + totals(owner, own_room, len(end))
     while True:

@@ -162,13 +162,19 @@ def test_units_on_weak_feeders_never_saturate():
     assert solved >= 8
 
 
+@cache
+def nearest_to_a_guess(seed):
+    case = (problem := drawn(seed)[0]).case
+    guess = np.random.default_rng(seed).uniform(case.pmin_mw - 5, case.pmax_mw + 5)
+    return guess, solve_extensive(problem, case.load_mw, nearest_to=guess, backend="highs")
+
+
 @pytest.mark.parametrize("backend", ["tree", "scip"])
 def test_fr_ccga_finds_the_nearest_secure_dispatch(backend):
     for seed in SEEDS[:25]:
         problem, _ = drawn(seed)
         case = problem.case
-        guess = np.random.default_rng(seed).uniform(case.pmin_mw - 5, case.pmax_mw + 5)
-        truth = solve_extensive(problem, case.load_mw, nearest_to=guess, backend="highs")
+        guess, truth = nearest_to_a_guess(seed)
         settings = SolverSettings(gap=0, backend=backend)
         result = Solver(problem, settings).recover(case.load_mw, guess, "nearest")
         assert result.status == {"optimal": "secure", "infeasible": "infeasible"}[truth.status]
