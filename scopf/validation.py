@@ -1,6 +1,7 @@
 """Options and keywords, checked and named as the user wrote them."""
 
 from collections.abc import Callable, Mapping
+from numbers import Integral
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
@@ -35,6 +36,6 @@ def checked_scale(scale: float, name: str = "scale") -> float:
 
 
 def checked_workers(workers: int | None, name: str = "workers") -> int | None:
-    if workers is not None and not (isinstance(workers, int) and workers >= 1):
+    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
         raise InputError(f"{name} must be a whole number from 1, not {workers!r}")
     return workers
