@@ -87,7 +87,7 @@ def _cells(values: Sequence[Any] | NDArray[Any], cell: Callable[[object], object
         return [cell(value) for value in values]
     known = values == values
     whole = (np.abs(values[known]) < 1e15).all() and not (values[known] % 1).any()
-    cells = np.where(known, values, 0).astype(np.int64) if whole else values  # rows, counts
+    cells: Any = np.where(known, values, 0).astype(np.int64) if whole else values  # rows, counts
     if not known.all():
         cells = cells.astype(object)
         cells[~known] = None

@@ -84,8 +84,10 @@ def unlike_training(model: Model, case: Grid, conditions: Conditions) -> str | N
     """Words for instances that are unlike those that the model was trained on."""
     notice, known = model.range_notice(as_known_to(model, case, conditions)), model.problem.case
     new = [
-        *map(case.unit_name, np.flatnonzero(~np.isin(case.gen_rows, known.gen_rows))),
-        *map(case.branch_name, np.flatnonzero(~np.isin(case.branch_rows, known.branch_rows))),
+        *map(case.unit_name, np.flatnonzero(~np.isin(case.gen_rows, known.gen_rows)).tolist()),
+        *map(
+            case.branch_name, np.flatnonzero(~np.isin(case.branch_rows, known.branch_rows)).tolist()
+        ),
     ]
     if not new:
         return notice
