@@ -29,10 +29,20 @@ _SECONDS_BETWEEN_SWEEPS = 2
 async def serve(shared: bool) -> None:
     """Serve the forms, on the project's own server or on one that is `shared` with others."""
     workspace = Workspace(project_root())
+    runner: Any = Runner(name="scopf", query_seconds=2, limit=2, pause_on_shutdown=False)
+    deployments = await register(runner, workspace, shared)
+    if not shared:  # only this process runs them, so any that is under way died with the last one
+        crash({"deployment_id": {"any_": deployments}, **UNDER_WAY})
+    threading.Thread(target=_sweep, args=[workspace], daemon=True).start()
+    (workspace.state / READY).touch()
+    await runner.start()
+
+
+async def register(runner: Any, workspace: Workspace, shared: bool) -> list[UUID]:
+    """Make each form a deployment whose fields start from params.yaml."""
     project = project_name(workspace.root)
     sections = load_params(workspace.root / "params.yaml").model_dump(mode="json")
-    runner: Any = Runner(name="scopf", query_seconds=2, limit=2, pause_on_shutdown=False)
-    deployments: list[UUID] = []
+    deployments = []
     for form in FORMS:
         asked = inspect.signature(form.fn).parameters
         # Programs ask for `<flow>/<project>`. Our own server takes that as an alias.
@@ -45,11 +55,7 @@ async def serve(shared: bool) -> None:
                 entrypoint_type=EntrypointType.MODULE_PATH,
             )
             deployments.append(added)
-    if not shared:  # only this process runs them, so any that is under way died with the last one
-        crash({"deployment_id": {"any_": deployments}, **UNDER_WAY})
-    threading.Thread(target=_sweep, args=[workspace], daemon=True).start()
-    (workspace.state / READY).touch()
-    await runner.start()
+    return deployments
 
 
 def _sweep(workspace: Workspace) -> None:

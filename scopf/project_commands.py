@@ -19,10 +19,14 @@ def register(commands: Any) -> None:
     init.add_argument(
         "--preset",
         metavar="NAME",
-        help="tiny, case118 (the default), case1354 or case1888; each case also as NAME-paper, "
-        "and the first two as NAME-wide",
+        help="tiny, case118 (the default), case1354 or case1888; some also as NAME-paper, "
+        "NAME-wide, NAME-varied or NAME-unlabelled. An unknown name lists them all",
     )
-    init.add_argument("--case", metavar="FILE", help="your own MATPOWER file, or a PGLib name")
+    init.add_argument(
+        "--case",
+        metavar="FILE",
+        help="your own MATPOWER file, or a PGLib name; settings are fitted to it",
+    )
 
     run = _add(commands, "run", "run the pipeline of the project in this folder", _run)
     run.add_argument(

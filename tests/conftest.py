@@ -28,6 +28,12 @@ def pytest_collection():
         return (yield)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup():
+    # MLflow sets this, which would send a later test's commands to an earlier test's store.
+    os.environ.pop("MLFLOW_TRACKING_URI", None)
+
+
 @pytest.fixture(scope="session")
 def prefect_api(tmp_path_factory):
     """A real server, which flows in this process and commands started from it report to."""

@@ -53,7 +53,7 @@ def fit_to_grid(params: Params, seconds: float = SECONDS) -> tuple[Params, str]:
         why += f" Nothing better was found in {seconds:g} s."
     return _changed(params, {"soft": True}, 100 - _WIDEST, 100), (
         f"{why} Chose grid.soft and loads from {100 - _WIDEST}% to 100%: overloads and shortfall "
-        "then have a price, so every instance has a dispatch, though not a secure one."
+        "then have a price, so every instance has a dispatch, though maybe not a secure one."
     )
 
 

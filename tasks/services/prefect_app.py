@@ -18,7 +18,7 @@ def serve(port: int, database: Path | None) -> None:
 
         if database is not None:
             databases.prepare(database, "prefect", migrate)
-            _rename_deployments(database, project)
+            rename_deployments(database, project)
         app = with_project_alias(retry_when_busy(create_app()), project)
     listen(app, port)
 
@@ -33,7 +33,7 @@ def migrate(path: Path) -> None:
         asyncio.run(provide_database_interface().create_db())
 
 
-def _rename_deployments(path: Path, project: str) -> None:
+def rename_deployments(path: Path, project: str) -> None:
     """Give those that bear the project's name their flow's. They keep their runs and schedules."""
     with databases.connect(path) as database, database:
         database.execute(

@@ -59,7 +59,7 @@ class Server:
             if time.monotonic() - started > _START_SECONDS:
                 raise StageError(f"{self.name} did not start; see {self.log}")
             if time.monotonic() - said > _SECONDS_BETWEEN_SIGNS_OF_LIFE:
-                print(f"Still waiting for {self.name} to start...", file=sys.stderr, flush=True)
+                print("Still starting...", file=sys.stderr, flush=True)
                 said = time.monotonic()
             time.sleep(0.1)
 

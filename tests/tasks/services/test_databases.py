@@ -8,7 +8,7 @@ from sqlalchemy import Engine, event
 
 from grid.errors import InputError, InputWarning
 from tasks.project.workspace import Workspace
-from tasks.services import databases
+from tasks.services import databases, prefect_app
 from tasks.services.mlflow_store import artifact_folder, database_file, prepare_store
 from tasks.services.servers import mlflow_database
 
@@ -81,6 +81,20 @@ def test_a_moved_project_reads_and_writes_its_artifacts_in_its_new_place(recorde
     assert len(list(artifact_folder(copy).rglob("later.txt"))) == 2
     assert {item.path for item in client.list_artifacts(recorded[1])} == {"note.txt", "later.txt"}
     assert sorted(recorded[0].root.rglob("*")) == before
+
+
+def test_prefects_database_is_rebuilt_too_and_keeps_its_deployments(tmp_path):
+    path = tmp_path / "prefect.db"
+    databases.prepare(path, "prefect", prefect_app.migrate)
+    sql(path, "INSERT INTO flow (id, name) VALUES ('f', 'train')")
+    columns = "deployment (id, flow_id, name, entrypoint)"
+    sql(path, f"INSERT INTO {columns} VALUES ('d', 'f', 'demo', 'flows.forms.train')")
+    sql(path, "PRAGMA user_version = 0")
+    sql(path, "DELETE FROM alembic_version")
+    with pytest.warns(InputWarning, match="was broken"), databases.telling_of_repairs(path):
+        databases.prepare(path, "prefect", prefect_app.migrate)
+    prefect_app.rename_deployments(path, "demo")
+    assert sql(path, "SELECT id, name FROM deployment") == [("d", "train")]
 
 
 def migrate(path):
