@@ -29,15 +29,13 @@ def labelling(options: Options) -> Rows:
         usage = watch_stage(project, "dataset")
         dataset = open_dataset(project / "data" / "dataset")
         median, worst = np.percentile(dataset.gaps, [50, 100])
-        yield (
-            {
-                "labels": ", ".join(f"{n} {status}" for status, n in dataset.counts.items() if n),
-                "proven gap, median / worst": f"{percent(median)} / {percent(worst)}",
-                "time": duration(usage.seconds),
-                "peak of a worker": f"{usage.worker_mb:.0f} MB",
-                "peak of the flow": f"{usage.flow_mb:.0f} MB",
-            }
-        )
+        yield {
+            "labels": ", ".join(f"{n} {status}" for status, n in dataset.counts.items() if n),
+            "proven gap, median / worst": f"{percent(median)} / {percent(worst)}",
+            "time": duration(usage.seconds),
+            "peak of a worker": f"{usage.worker_mb:.0f} MB",
+            "peak of the flow": f"{usage.flow_mb:.0f} MB",
+        }
 
 
 def workers(options: Options) -> Rows:

@@ -14,6 +14,8 @@ from solvers.result import Outcome
 from solvers.settings import SolverSettings
 from solvers.solver import Solver
 
+USUAL_GAP = SolverSettings().gap
+
 
 @dataclass(frozen=True)
 class Solved:
@@ -54,7 +56,7 @@ def solve_once(
     limit: float,
     scale: float = 1.0,
     *,
-    gap: float = 0.0025,
+    gap: float = USUAL_GAP,
     to_first: bool = False,
 ) -> Solved:
     """Solve to `gap` within `limit` seconds, or only `to_first` dispatch."""

@@ -3,7 +3,7 @@
 from statistics import median
 
 from benchmarks.measure import CASE1354, CATS, Options, Rows, duration
-from benchmarks.single import solve_once
+from benchmarks.single import USUAL_GAP, solve_once
 from grid.settings import GridSettings
 
 _STRESSED = ("case1354_pegase", "case3022_goc", "case4917_goc", "case6515_rte")
@@ -35,8 +35,12 @@ def islanding(options: Options) -> Rows:
         runs = [solve_once(grid, options.limit_seconds) for _ in range(3)]
         seconds = median(run.seconds or float("nan") for run in runs)
         without = without or seconds
+        stopped = "more than " * any(run.gap is None or run.gap > USUAL_GAP for run in runs)
         yield (
             {"islanding": "on" if covered else "off"}
             | runs[0].cells("outages", "status", "cost", "gap", "peak")
-            | {"time": duration(seconds), "ratio": f"{seconds / without:.2f}×"}
+            | {
+                "time": stopped + duration(seconds),
+                "ratio": f"{stopped * covered}{seconds / without:.2f}×",
+            }
         )
