@@ -8,6 +8,7 @@ from typing import Any
 import torch
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 
+from grid.arrays import Ints
 from grid.atomic import atomic_path
 from grid.errors import InputError
 from grid.store import require_version
@@ -26,6 +27,14 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
         ) from error
     require_version(path, version, FORMAT_VERSION)
     return checkpoint
+
+
+def upgrade_state(state: dict[str, torch.Tensor], in_force: Ints, states: int) -> None:
+    """Version 1 numbered the outages in force from 0, and kept the case's limits in the network."""
+    for name in ("outage_multipliers", "added"):
+        listed, state[name] = state[name], state[name].new_zeros(states)
+        state[name][in_force.tolist()] = listed
+    del state["network.pmin"], state["network.pmax"]
 
 
 class VersionedCheckpoints(TorchCheckpointIO):

@@ -59,13 +59,10 @@ class _Layout:
         if (closed != case.branches_on).any():
             problem = problem.under(Conditions(case.load_mw, branch_status=1.0 * closed))
         states, (injection, self._fixed_mw) = States(problem), injections(problem)
-        width, events = injection.shape[1], len(states.event_state)
         self._islands = 1.0 * (states.bus_island == np.arange(states.islands)[:, None])
         self._dead = _ones(states.dead_buses, case.buses)
-        self._tripped = _ones(states.lost_units, width)
+        self._tripped = _ones(states.lost_units, injection.shape[1])
         self._event_state = np.append(states.event_state, NOMINAL)
-        self._event_of = np.full((states.islands, states.count + 1), events)  # OTHERS is the last
-        self._event_of[states.event_island, states.event_state] = np.arange(events)
 
         # An outage that opens a branch is in force whichever units run.
         self._certain = np.zeros(states.count + 1, dtype=bool)
@@ -76,25 +73,31 @@ class _Layout:
 
         on_buses, self._shifted_mw = _pair_rows(problem, states, pairs)
         self._on_buses = np.ascontiguousarray(on_buses.T, dtype=dtype)
-        injects, event_island = self._islands @ injection, np.append(states.event_island, 0)
-        members = injects * (np.arange(width) < case.units)
-        tripped, event_of = self._tripped.toarray(), self._event_of[:, pairs.state]
-        flows = (on_buses @ injection) * (1 - tripped[event_of].max(axis=0))
-        responding = (members[event_island] - tripped) * (np.arange(events + 1) < events)[:, None]
-        lost = np.where(tripped, 1.0, (self._dead @ injection).toarray())
-        falls = bool(self._dead.nnz or problem.groups or problem.unit_rule != "producing")
-        parts = injects, members, flows, lost, responding, self._event_state, event_island, event_of
-        moves = _moves(flows, event_of, events)
-        self._maps = in_precision(Maps(*parts, may_fall=falls, **moves), dtype)
+        self._maps = in_precision(self._maps_of(states, injection, on_buses @ injection), dtype)
+        self._unrated = _unrated_limits(problem, pairs)
 
-        free = np.full(case.branches, np.inf)
-        angles = angle_limits_mw(problem.case, problem.dc_model) if problem.angle_limits else None
-        unrated = FlowLimits.of(free, free, angles, problem.interfaces)
-        both = (
-            np.column_stack([ends, [-np.inf, 0.0]])
-            for ends in (unrated.nominal_mw, unrated.after_mw)
+    def _maps_of(self, states: States, injection: sparse.csr_array, flows: Floats) -> Maps:
+        problem, tripped, empty = self._problem, self._tripped.toarray(), len(states.event_state)
+        event_of = np.full((states.islands, states.count + 1), empty)  # OTHERS is the last column
+        event_of[states.event_island, states.event_state] = np.arange(empty)
+        event_of, event_island = event_of[:, self._pairs.state], np.append(states.event_island, 0)
+        injects = self._islands @ injection
+        members = injects * (np.arange(injection.shape[1]) < problem.case.units)
+        flows = flows * (1 - tripped[event_of].max(axis=0))
+        responding = members[event_island] - tripped
+        responding[empty] = 0.0
+        return Maps(
+            injects=injects,
+            members=members,
+            flows=flows,
+            lost=np.where(tripped, 1.0, (self._dead @ injection).toarray()),
+            responding=responding,
+            event_state=self._event_state,
+            event_island=event_island,
+            event_of=event_of,
+            may_fall=bool(self._dead.nnz or problem.groups or problem.unit_rule != "producing"),
+            **_moves(flows, event_of, empty),
         )
-        self._unrated = np.where(pairs.state == NOMINAL, *(ends[:, pairs.line] for ends in both))
 
     def batch(self, conditions: Conditions, shed: bool) -> Batch:
         controls = controls_of(self._problem, conditions)
@@ -151,6 +154,18 @@ def _ones(lists: Ragged, width: int) -> sparse.csr_array:
     return sparse.csr_array(
         (np.ones(len(lists.values)), lists.values, ends), (len(ends) - 1, width)
     )
+
+
+def _unrated_limits(problem: Problem, pairs: Pairs) -> Floats:
+    """The range (2, K) that angle limits and interfaces allow. A lack of reserve is at most 0."""
+    free = np.full(problem.case.branches, np.inf)
+    angles = angle_limits_mw(problem.case, problem.dc_model) if problem.angle_limits else None
+    limits = FlowLimits.of(free, free, angles, problem.interfaces)
+    nominal, after = (
+        np.column_stack([ends, [-np.inf, 0.0]])[:, pairs.line]  # RESERVE is the last column
+        for ends in (limits.nominal_mw, limits.after_mw)
+    )
+    return np.where(pairs.state == NOMINAL, nominal, after)
 
 
 def _moves(flows: Floats, event_of: Ints, empty: int) -> dict[str, Any]:

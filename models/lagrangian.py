@@ -10,24 +10,23 @@ import torch
 from pytorch_lightning import LightningModule
 from torch import Tensor
 
-from grid.arrays import Floats
 from grid.checker import Checker
-from grid.errors import InputError
 from grid.problem import TOLERANCE_MW
 from grid.states import States, state_numbers
 from models import physics
+from models.checkpoints import upgrade_state
 from models.examples import Examples
 from models.feeding import Epoch, Feeder, Group
 from models.job import Job
 from models.losses import Loss
+from models.measuring import Measurement
 from models.network import DispatchNetwork
 from models.pairs import NOMINAL, RESERVE, Pair, Pairs
 from models.priced import PricedNetwork
-from models.screening import Screening, examine, near_limits
+from models.screening import Screening
 
 _STEPS_PER_EPOCH = 2000  # at most; an epoch is the work between two checkpoints
 _WARM_UP = 0.03  # share of a cycle of the learning rate
-_CHUNK = 256  # instances that are measured at once
 
 # Without labels, nothing says beforehand which limits matter. So passes are short and many.
 _SHORT_PASS = 20
@@ -218,7 +217,7 @@ class LagrangianDual(LightningModule):
         validation = self.job.validation
         if self.priced and self.progress.passes + 1 < self.most_passes:
             validation = validation[:: math.ceil(len(validation) / self.settings.batch_size)]
-        checked = self._measure(validation, training=False)
+        checked = self._measure(validation).screening(beyond_labels=not self.priced)
         if self.dualised and not self.priced:
             self.nominal_multipliers[0] += self.dual_step("balance", found.median("imbalance"))
             self.nominal_multipliers[1] += self.dual_step("lines", found.median("overload"))
@@ -261,55 +260,19 @@ class LagrangianDual(LightningModule):
 
     def screen(self, number: int = 0) -> Screening:
         """Check the predictions for training instances: the usual ones, or a new few each time."""
-        source = self.job.train
+        source, settings, priced = self.job.train, self.settings, self.priced
         self.screened = source.sample
-        if self.priced:
-            stream = [self.settings.seed, self.progress.passes, number, _SCREENED]
-            self.screened = next(
-                source.fresh(np.random.default_rng(stream), 2 * self.settings.batch_size)
-            )
-        self.feeder.watch(Pairs.of(), self.priced.pairs if self.priced else None)
-        return self._measure(self.screened, training=True)
+        if priced:
+            rng = np.random.default_rng([settings.seed, self.progress.passes, number, _SCREENED])
+            self.screened = next(source.fresh(rng, 2 * settings.batch_size))
+        self.feeder.watch(Pairs.of(), priced.pairs if priced else None)
+        measured = self._measure(self.screened)
+        if self.dualised and not priced:
+            self.watched[measured.near_lines()] = True
+        return measured.screening(not priced, self.working_set() if priced else None)
 
-    @torch.no_grad()
-    def _measure(self, examples: Examples, training: bool) -> Screening:
-        """What the predictions breach. Each rank screens a share, and all get all."""
-        count, ranks, rank = len(examples), self.trainer.world_size, self.global_rank
-        values = self._predict(examples)
-        if not np.isfinite(values).all():
-            raise InputError("training diverged; lower train.learning_rate or train.rho")
-        labels, share = (
-            examples.labels_mw,
-            range(count * rank // ranks, count * (rank + 1) // ranks),
-        )
-        known = self.working_set() if training and self.priced else None
-        findings = []
-        for row in share:
-            label = None if labels is None or self.priced else labels[row]
-            instance = examples.conditions[row]
-            findings.append(examine(self._checker, instance, values[row], label, known))
-        if training and self.dualised and not self.priced:
-            rows = slice(share.start, share.stop)
-            near = near_limits(self._checker, examples.conditions[rows], values[rows])
-            self.watched[self._from_all_ranks([line for _, line in near])] = True
-        error = None if labels is None else float(np.linalg.norm(values - labels, axis=1).mean())
-        return Screening(self._from_all_ranks(findings), error)
-
-    def _predict(self, examples: Examples) -> Floats:
-        rows, parts = [], []
-        for start in range(0, len(examples), _CHUNK):
-            for group in self.feeder.groups(examples[start : start + _CHUNK], self.device):
-                rows.append(start + group.rows)
-                parts.append(self.network(group.inputs, group.own))
-        values: Floats = torch.cat(parts).cpu().double().numpy()
-        return values[np.argsort(np.concatenate(rows))]
-
-    def _from_all_ranks(self, items: list[Any]) -> list[Any]:
-        if self.trainer.world_size == 1:
-            return items
-        shares: list[Any] = [None] * self.trainer.world_size
-        torch.distributed.all_gather_object(shares, items)
-        return [item for share in shares for item in share]
+    def _measure(self, examples: Examples) -> Measurement:
+        return Measurement(self.network, self.feeder, self._checker, examples)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["progress"] = asdict(self.progress)
@@ -317,14 +280,6 @@ class LagrangianDual(LightningModule):
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self.progress = Progress(**checkpoint["progress"])
         if checkpoint["format_version"] == 1:
-            self._upgrade(checkpoint["state_dict"])
-
-    def _upgrade(self, state: dict[str, Tensor]) -> None:
-        """Version 1 numbered the outages in force from 0, and kept the case's limits."""
-        numbers = torch.from_numpy(state_numbers(self.job.problem))
-        for name in ("outage_multipliers", "added"):
-            state[name] = torch.zeros_like(getattr(self, name).cpu()).index_copy(
-                0, numbers, state[name]
+            upgrade_state(
+                checkpoint["state_dict"], state_numbers(self.job.problem), len(self.added)
             )
-        for name in ("network.pmin", "network.pmax"):
-            del state[name]

@@ -94,7 +94,7 @@ def find_regions(case: Grid, count: int) -> Regions:
     walk = depth_first_order(graph, case.reference_bus, directed=False)[0]
     count = min(count, len(walk))
     centres = walk[((np.arange(count) + 0.5) * len(walk) / count).astype(int)]
-    hops = dijkstra(graph, directed=False, indices=centres, unweighted=True)  # inf off the island
+    hops = dijkstra(graph, directed=False, indices=centres, unweighted=True)
     between = hops[:, centres]
     mixing = np.exp(-2 * between / max(between.mean(), 1.0))
     return Regions(hops.argmin(axis=0), mixing / np.linalg.norm(mixing, axis=1, keepdims=True))
