@@ -11,6 +11,7 @@ from grid.arrays import Floats, Ints
 from grid.case import Grid
 from grid.conditions import Conditions
 from grid.errors import InputError
+from grid.topology import Topology
 from models.features import average_prices
 from tasks.dataset.settings import MAX_INSTANCES, DatasetSettings
 
@@ -86,17 +87,21 @@ def sample_loads(case: Grid, sweep: Sweep, instances: range) -> Floats:
 
 
 def find_regions(case: Grid, count: int) -> Regions:
-    """Split the grid into connected regions of similar size; nearer ones correlate more."""
+    """Split the grid into connected regions of similar size; nearer ones correlate more.
+
+    An island too small for a region of its own goes with the first.
+    """
     links = (np.ones(case.branches), (case.from_bus, case.to_bus))
     graph = coo_array(links, shape=(case.buses, case.buses)).tocsr()
     # Centres are spread evenly along the buses sorted by a depth-first walk. Picking the farthest
     # buses instead would put them all on radial spurs, and leave one huge region in the middle.
-    walk = depth_first_order(graph, case.reference_bus, directed=False)[0]
+    roots = Topology(case, np.ones(case.branches, dtype=bool)).references
+    walk = np.concatenate([depth_first_order(graph, root, directed=False)[0] for root in roots])
     count = min(count, len(walk))
     centres = walk[((np.arange(count) + 0.5) * len(walk) / count).astype(int)]
     hops = dijkstra(graph, directed=False, indices=centres, unweighted=True)
     between = hops[:, centres]
-    mixing = np.exp(-2 * between / max(between.mean(), 1.0))
+    mixing = np.exp(-2 * between / max(between[np.isfinite(between)].mean(), 1.0))
     return Regions(hops.argmin(axis=0), mixing / np.linalg.norm(mixing, axis=1, keepdims=True))
 
 
