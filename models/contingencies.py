@@ -101,7 +101,8 @@ def _survey(
     assert module.screened is not None
     counts, own, values, headroom = Counter[Pair](), list(network.pairs), [], []
     for group in module.feeder.groups(module.screened, module.device):
-        batch, (controls, binding) = group.own, network.cleared(group.inputs, group.own)
+        batch, cleared = group.own, network.cleared(group.inputs, group.own)
+        controls, binding = cleared.values, cleared.binding
         values.append(controls)
         headroom.append(batch.controls.headroom(controls))
         available = headroom[-1] @ batch.maps.responding.T

@@ -30,6 +30,8 @@ _WARM_UP = 0.03  # share of a cycle of the learning rate
 
 # Without labels, nothing says beforehand which limits matter. So passes are short and many.
 _SHORT_PASS = 20
+# Layers that swing from limit to limit pass no gradient, so this steers clear of that in time.
+_UNREST = 0.001
 _FRESH, _SCREENED = 1, 2  # keep these random streams apart from each other and from a dataset's
 
 
@@ -186,12 +188,17 @@ class LagrangianDual(LightningModule):
         self.trainer.optimizers[0].param_groups[0]["lr"] = self.settings.learning_rate * shape
 
     def training_step(self, groups: list[Group]) -> Tensor:
-        losses = []
-        for group in groups:
-            values = self.network(group.inputs, group.own)
-            loss = self.loss(group.batch, values, group.labels) + self._penalty(group, values)
-            losses.append(len(group.rows) * self.loss.mean(loss, group.batch))
+        losses = [len(group.rows) * self._loss_of(group) for group in groups]
         return torch.stack(losses).sum() / sum(len(group.rows) for group in groups)
+
+    def _loss_of(self, group: Group) -> Tensor:
+        if self.priced:
+            cleared = self.priced.cleared(group.inputs, group.own)
+            values, unrest = cleared.values, _UNREST * cleared.unrest.log1p().mean()
+        else:
+            values, unrest = self.network(group.inputs, group.own), 0.0
+        losses = self.loss(group.batch, values, group.labels) + self._penalty(group, values)
+        return self.loss.mean(losses, group.batch) + unrest
 
     def on_train_batch_end(self, outputs: Any, batch: list[Group], batch_idx: int) -> None:
         self.progress.samples += sum(len(group.rows) for group in batch) * self.trainer.world_size

@@ -14,6 +14,8 @@ from models.batch import Batch, Maps
 from models.controls import Controls
 
 _TINY = 1e-6
+_CALMER = 3.0
+_SETTLING = 4  # layers
 _UNPRICED = 1e12  # the highest price of a row that must hold
 _MOST_SIGNAL = 3.0  # far from a solution a response may be stretched, which keeps its slope
 
@@ -93,8 +95,15 @@ def rows_of(market: Market, maps: Maps) -> Rows:
     )
 
 
-def clear(market: Market, rows: Rows, batch: Batch, proposal: Array) -> tuple[Array, Array]:
-    """Controls (B, N) within their limits, and which pairs (B, K) hold them back.
+@dataclass(frozen=True, eq=False)
+class Cleared:
+    values: Array  # (B, N) controls within their limits
+    binding: Array  # (B, K) which pairs hold them back
+    unrest: Array  # (B,) MW by which the rows missed their targets in the last layers, on average
+
+
+def clear(market: Market, rows: Rows, batch: Batch, proposal: Array) -> Cleared:
+    """Run the layers. An instance can begin to swing, so the calmest of the last ones counts.
 
     The proposal is the network's: controls (N), offsets to their offers (N), the energy price (1)
     and the prices of the pairs (K).
@@ -122,7 +131,8 @@ def clear(market: Market, rows: Rows, batch: Batch, proposal: Array) -> tuple[Ar
     found = value_of_rows(values)
     target = clip(found, lower, upper)
     error = found - target
-    for step, own_step, least, most, gain, damping in rows.layers:
+    late = []
+    for layer, (step, own_step, least, most, gain, damping) in enumerate(rows.layers):
         surcharges = positive(prices @ rows.to_surcharges)
         values = units.answer(values, prices @ rows.to_prices, surcharges, step)
         target = target + own_step * prices
@@ -130,7 +140,14 @@ def clear(market: Market, rows: Rows, batch: Batch, proposal: Array) -> tuple[Ar
         target = target - clip(beyond, least, most)
         error, before = value_of_rows(values) - target, error
         prices = prices + (gain * error - damping * before) @ rows.gain
-    return values, beyond[:, islands:] != 0
+        if 2 * layer >= len(rows.layers) - 1:
+            late.append((values, error))
+    candidates, errors = (xp.stack(part, 1) for part in zip(*late, strict=True))
+    unrest = abs(errors).sum(-1)
+    # The last layer is the one that training polishes, so another must be much calmer to win.
+    calm = xp.concatenate([_CALMER * unrest[:, :-1], unrest[:, -1:]], 1).argmin(-1)
+    chosen = candidates[xp.arange(len(calm), device=calm.device), calm]
+    return Cleared(chosen, beyond[:, islands:] != 0, unrest[:, -_SETTLING:].mean(-1))
 
 
 class _Units:

@@ -83,7 +83,7 @@ class Predictor:
         controls, spread = batch.controls, self.balance_spread_mw
         if (market := self.market) is not None:
             rows = self._rows.get(batch.maps, lambda: rows_of(market, batch.maps))
-            outputs = clear(market, rows, in_precision(batch), outputs.astype(np.float32))[0]
+            outputs = clear(market, rows, in_precision(batch), outputs.astype(np.float32)).values
         values: Floats = clip(outputs, controls.low, controls.high)
         if spread is None and strange:
             spread = 0.05 * np.minimum(controls.high - controls.low, 1e3)[:, None] + TOLERANCE_MW

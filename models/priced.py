@@ -1,5 +1,6 @@
 """The `priced` network: a perceptron proposes, `models.market` clears, and a repair finishes."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from grid.problem import TOLERANCE_MW, Problem
 from models.arrays import map_arrays
 from models.batch import Batch
 from models.controls import Controls
-from models.market import Market, clear, rows_of
+from models.market import Cleared, Market, clear, rows_of
 from models.network import Perceptron
 from models.pairs import RESERVE, Pair, Pairs
 from models.repair import repair
@@ -79,15 +80,16 @@ class PricedNetwork(Perceptron):
             is_reserve=is_reserve.float(),
         )
 
-    def cleared(self, inputs: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
-        """The controls (B, N), and which of the filled slots (B, K) hold them back."""
+    def cleared(self, inputs: Tensor, batch: Batch) -> Cleared:
+        """What the layers give, with the controls repaired."""
         market = self.market()
         proposal = self.outputs(inputs)[:, : self._used_outputs]
-        values, binding = clear(market, rows_of(market, batch.maps), batch, proposal)
-        return repair(batch, values, _BALANCING * self.size, reserve=True), binding
+        found = clear(market, rows_of(market, batch.maps), batch, proposal)
+        return replace(found, values=repair(batch, found.values, _BALANCING * self.size, True))
 
     def forward(self, inputs: Tensor, batch: Batch) -> Tensor:
-        return self.cleared(inputs, batch)[0]
+        values: Tensor = self.cleared(inputs, batch).values
+        return values
 
     @property
     def pairs(self) -> Pairs:
