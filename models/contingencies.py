@@ -10,13 +10,14 @@ from pytorch_lightning import Callback, LightningModule, Trainer
 from grid.states import outage_of
 from models import physics
 from models.lagrangian import LagrangianDual
-from models.pairs import NOMINAL, RESERVE, Pair
+from models.pairs import NOMINAL, OTHERS, RESERVE, Pair
 from models.priced import PricedNetwork
 from models.screening import NEAR_LIMIT, Screening, lower_median
 
 _SCOUTS = 4  # screenings before the first step, without labels
 _MEMORY = 0.7  # what is left of a pair's count after a pass
 _CHALLENGE = 2.0  # a pair takes another's slot when it counts this many times as much
+_MANY = 8  # the weight of a pair that stands for many outages
 _SETTLED = 0.7  # after this share of training, the network's own pairs stay as they are
 
 
@@ -75,9 +76,10 @@ def _add_pairs(module: LagrangianDual, network: PricedNetwork, found: Screening)
     binding, typical = _survey(module, network)
     counts = Counter({pair: _MEMORY * count for pair, count in progress.pairs.items()})
     counts.update(breached | binding)  # type: ignore[arg-type]
-    ranked = sorted(counts, key=lambda pair: (-counts[pair], pair))
+    worth = _worth(counts)
+    ranked = sorted(worth, key=lambda pair: (-worth[pair], pair))
     if progress.passes <= _SETTLED * module.most_passes:
-        seated = _reseated(list(network.pairs), ranked, counts, settings.market_pairs)
+        seated = _reseated(list(network.pairs), ranked, worth, settings.market_pairs)
         network.seat(seated, len(module.job.problem.outages))
         network.centre_on(*typical)
     kept = sorted({*ranked[: settings.loss_pairs], *network.pairs})
@@ -116,16 +118,26 @@ def _survey(
     return counts, (torch.cat(values).mean(dim=0), torch.cat(headroom).mean(dim=0))
 
 
+def _worth(counts: Counter[Pair]) -> dict[Pair, float]:
+    """A line's first pair guards it in most states, so its n-th counts an n-th as much."""
+    weighted = {pair: n * (_MANY if pair[0] == OTHERS else 1) for pair, n in counts.items()}
+    before, worth = Counter[int](), {}
+    for pair in sorted(weighted, key=lambda pair: (-weighted[pair], pair)):
+        before[pair[1]] += 1
+        worth[pair] = weighted[pair] / before[pair[1]]
+    return worth
+
+
 def _reseated(
-    seated: list[Pair], ranked: list[Pair], counts: Counter[Pair], most: int
+    seated: list[Pair], ranked: list[Pair], worth: dict[Pair, float], most: int
 ) -> list[Pair]:
     """Newcomers take the free slots, and then those of pairs that matter much less."""
     present = set(seated)
     waiting = [pair for pair in ranked if pair not in present]
     free = most - len(seated)
-    weakest = sorted(range(len(seated)), key=lambda slot: counts[seated[slot]])
+    weakest = sorted(range(len(seated)), key=lambda slot: worth[seated[slot]])
     for slot, pair in zip(weakest, waiting[free:], strict=False):
-        if counts[pair] > _CHALLENGE * counts[seated[slot]]:
+        if worth[pair] > _CHALLENGE * worth[seated[slot]]:
             seated[slot] = pair
     return seated + waiting[:free]
 

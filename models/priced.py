@@ -33,16 +33,21 @@ class PricedNetwork(Perceptron):
     copies: Tensor  # (most,) the states that each stands for
 
     def __init__(
-        self, problem: Problem, sample: Controls, features: int, settings: TrainSettings
+        self,
+        problem: Problem,
+        sample: Controls,
+        features: int,
+        settings: TrainSettings,
+        average_price: float = 0.0,
     ) -> None:
+        """`average_price` is cost over load. Where overloads rule, prices are of that size."""
         most, layers, width = settings.market_pairs, settings.market_layers, sample.low.shape[1]
         limit = np.abs(problem.case.load_mw).sum() + 1
-        low, high = (
-            np.clip(ends, -limit, limit).mean(axis=0) for ends in (sample.low, sample.high)
-        )
-        size, price = high - low + TOLERANCE_MW, _usual_price(sample, (low + high) / 2)
-        mean = np.r_[(low + high) / 2, np.zeros(width), price, np.zeros(most)]
-        spread = np.r_[0.3 * size, np.full(width + 1, 0.2 * price), np.full(most, price)]
+        low, high = (np.clip(end, -limit, limit).mean(axis=0) for end in (sample.low, sample.high))
+        size, offer = high - low + TOLERANCE_MW, _usual_price(sample, (low + high) / 2)
+        price = max(offer, average_price)
+        mean = np.r_[(low + high) / 2, np.zeros(width), offer, np.zeros(most)]
+        spread = np.r_[0.3 * size, np.full(width + 1, 0.2 * offer), np.full(most, price)]
         super().__init__(features, settings.width, mean, spread)
         self.price, self.filled = price, 0
         self._penalties = [

@@ -79,7 +79,9 @@ class Workshop:
         feeder, inputs = Feeder(problem, reads, encoder), encoder.matrix.shape[1]
         torch.manual_seed(settings.seed)
         if name == "priced":
-            priced = PricedNetwork(problem, controls, inputs, settings)
+            cost, loads = job.validation.cost, np.abs(job.validation.conditions.loads_mw)
+            average = 0.0 if cost is None else float(np.median(cost / (loads.sum(axis=1) + 1)))
+            priced = PricedNetwork(problem, controls, inputs, settings, average)
             return LagrangianDual(
                 job, priced, CostLoss(problem, priced.price), feeder, self._checker, True
             )
