@@ -54,7 +54,7 @@ def map_arrays(function: Callable[[Array], Array], value: T) -> T:
     if is_dataclass(value) and not isinstance(value, type):
         parts = {part.name: getattr(value, part.name) for part in fields(value)}
         return replace(value, **{name: map_arrays(function, part) for name, part in parts.items()})
-    return function(value) if hasattr(value, "shape") else value  # type: ignore[no-any-return]
+    return function(value) if hasattr(value, "shape") else value
 
 
 def in_precision(value: T, dtype: type = np.float32) -> T:

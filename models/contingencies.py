@@ -75,7 +75,7 @@ def _add_pairs(module: LagrangianDual, network: PricedNetwork, found: Screening)
     progress, settings, breached = module.progress, module.settings, found.tally()
     binding, typical = _survey(module, network)
     counts = Counter({pair: _MEMORY * count for pair, count in progress.pairs.items()})
-    counts.update(breached | binding)  # type: ignore[arg-type]
+    counts.update(breached | binding)
     worth = _worth(counts)
     ranked = sorted(worth, key=lambda pair: (-worth[pair], pair))
     if progress.passes <= _SETTLED * module.most_passes:

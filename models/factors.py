@@ -57,7 +57,7 @@ class _Layout:
     def __init__(self, problem: Problem, closed: Bools, pairs: Pairs, dtype: type) -> None:
         self._problem, self._pairs, case = problem, pairs, problem.case
         if (closed != case.branches_on).any():
-            problem = problem.under(Conditions(case.load_mw, branch_status=1.0 * closed))
+            problem = problem.under(Conditions(case.load_mw, branch_status=closed.astype(float)))
         states, (injection, self._fixed_mw) = States(problem), injections(problem)
         self._islands = 1.0 * (states.bus_island == np.arange(states.islands)[:, None])
         self._dead = _ones(states.dead_buses, case.buses)
@@ -72,7 +72,7 @@ class _Layout:
         self._certain[[NOMINAL, OTHERS]] = True
 
         on_buses, self._shifted_mw = _pair_rows(problem, states, pairs)
-        self._on_buses = np.ascontiguousarray(on_buses.T, dtype=dtype)
+        self._on_buses: Floats = np.ascontiguousarray(on_buses.T, dtype=dtype)
         self._maps = in_precision(self._maps_of(states, injection, on_buses @ injection), dtype)
         self._unrated = _unrated_limits(problem, pairs)
 

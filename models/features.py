@@ -30,7 +30,7 @@ def feature_blocks(case: Grid, conditions: Conditions, names: tuple[str, ...]) -
     if "pmax_mw" in names or "pmin_mw" in names:
         blocks["pmin_mw"], blocks["pmax_mw"] = conditions.output_limits_mw(case)
     if "offers" in names:
-        offers = np.nan if conditions.offers is None else conditions.offers
+        offers = np.full(case.units, np.nan) if conditions.offers is None else conditions.offers
         given = ~np.isnan(offers)
         blocks["offers"] = (
             offers if np.all(given) else np.where(given, offers, average_prices(case))
@@ -38,7 +38,7 @@ def feature_blocks(case: Grid, conditions: Conditions, names: tuple[str, ...]) -
     if "ratings_mw" in names:
         blocks["ratings_mw"] = conditions.rerated(case, case.ratings_mw[:, 0])
     if "branch_status" in names:
-        blocks["branch_status"] = 1.0 * conditions.branches_on(case)
+        blocks["branch_status"] = conditions.branches_on(case).astype(float)
     finite = {name: np.where(np.isfinite(blocks[name]), blocks[name], 0.0) for name in names}
     return {name: np.broadcast_to(v, (len(conditions), v.shape[-1])) for name, v in finite.items()}
 

@@ -20,7 +20,7 @@ def lost_power(batch: Batch, values: Tensor) -> Tensor:
     lost: Tensor = values @ batch.maps.lost.T - batch.lost_load
     if batch.shedding is not None:
         lost = lost + batch.shedding.cut_off * unserved(batch, values)[:, batch.maps.event_island]
-    return lost * batch.in_force  # type: ignore[no-any-return]
+    return lost * batch.in_force
 
 
 def missing_response(batch: Batch, values: Tensor) -> Tensor:

@@ -142,9 +142,8 @@ def _telling_pairs(verdict: Verdict, over: _Overloads, flows: Floats, known: Pai
     already = np.maximum(np.maximum(low - flows, flows - high), 0.0)
     nominal = over.state == NOMINAL
     caused = ~nominal & (over.excess > already[over.line] + 1e-3)
-    codes = (pairs.state * len(flows) + pairs.line for pairs in (over, known))
-    listed = np.isin(*codes)
-    others = np.flatnonzero(already) if len(verdict.problem.outages) else []
+    listed = np.isin(over.state * len(flows) + over.line, known.state * len(flows) + known.line)
+    others = np.flatnonzero(already * len(verdict.problem.outages))
     return [
         *over.pairs(nominal | (caused & listed)),
         *over.worst_on_each_line(caused & ~listed, _NEW_FOR_A_LINE),

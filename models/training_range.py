@@ -92,7 +92,7 @@ class TrainingRange:
                 cause = "" if self.others else " of a model that was trained on loads alone"
                 return (
                     f"conditions are outside the training range{cause}"
-                    f"{_share((excess > 0).any(axis=1))}: the {what} of {namer(place)} is "
+                    f"{_share(excess.max(axis=1) > 0)}: the {what} of {namer(place)} is "
                     f"{values[row, place]:,.1f}{unit}, and the model saw {seen}{unit}"
                 )
         return None

@@ -1,5 +1,6 @@
 """Models under varied conditions, and training without labels."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +11,10 @@ from grid.checker import Checker
 from grid.conditions import Conditions
 from grid.errors import InputError
 from grid.problem import TOLERANCE_MW, define_problem
-from models.contingencies import _reseated
+from models.contingencies import _reseated, _worth
 from models.examples import Examples, Source
 from models.job import Job, model_folder
-from models.pairs import NOMINAL, RESERVE
+from models.pairs import NOMINAL, OTHERS, RESERVE
 from models.predictor import load_predictor
 from models.settings import TrainSettings
 from models.training import Workshop, train_models
@@ -146,3 +147,24 @@ def test_conditions_outside_the_training_range_get_a_notice():
 def test_a_pair_loses_its_slot_only_to_one_that_matters_much_more():
     counts = {"a": 1, "b": 5, "c": 8, "d": 9, "e": 20}
     assert _reseated(["a", "b"], ["e", "d", "c", "b", "a"], counts, 3) == ["d", "b", "e"]
+
+
+def test_a_rare_line_comes_before_the_tenth_outage_of_a_common_one():
+    worth = _worth(
+        Counter({(state, 0): 30 for state in range(1, 11)} | {(1, 5): 4, (OTHERS, 6): 4})
+    )
+    assert worth[OTHERS, 6] > worth[1, 0] > worth[1, 5] > worth[10, 0]
+
+
+def test_layers_that_begin_to_swing_do_not_spoil_the_prediction():
+    job = varied_job(congested(soft=True), market_layers=24)
+    workshop, conditions = Workshop(job), job.validation.conditions
+    calm = workshop.export("priced", workshop.build("priced"))
+    schedule = calm.market.schedule.copy()
+    schedule[-4:, 1] *= 300
+    wild = replace(calm, market=replace(calm.market, schedule=schedule))
+    costs = [
+        np.array([verdict.generation_cost for verdict in verdicts(m, conditions)])
+        for m in (calm, wild)
+    ]
+    assert np.median(costs[1] / costs[0]) == pytest.approx(1, abs=0.005)
