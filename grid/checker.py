@@ -32,6 +32,10 @@ class Checker:
         self.network = self._own.network
         self._switched: Recent[bytes, OutageAnalysis] = Recent(KEPT_TOPOLOGIES)
 
+    def prepare(self) -> None:
+        """Make now the factors that the first check would."""
+        self._own.prepare()
+
     def check(
         self,
         loads_mw: Floats | Conditions,

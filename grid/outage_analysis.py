@@ -27,6 +27,12 @@ class OutageAnalysis:
         self.network, self.states = problem.network(), States(problem)
         self._lines, self._case = problem.flow_limits.lines, problem.case
 
+    def prepare(self) -> None:
+        if len(self.states.rerouted):
+            _ = self._lodf
+        if self.states.tripped.any():
+            _ = self._ptdf
+
     def overloads(self, now: Operation, missing_mw: Floats) -> Iterator[Found]:
         """Go through the states in force. `missing_mw` (states,) is filled in on the way."""
         states, limits = self.states, now.problem.flow_limits.after_mw

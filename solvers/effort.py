@@ -41,11 +41,13 @@ class Effort:
             if late > max(_GRACE_SECONDS, _GRACE * self.time_limit):
                 raise OutOfTime
 
+    def announce(self, step: str) -> None:
+        if self.on_setup:
+            self.on_setup(step)
+
     @contextmanager
-    def setting_up(self, what: str | None = None) -> Iterator[None]:
-        """Work that later instances will not repeat. `what` is given for a slow step."""
-        if what and self.on_setup:
-            self.on_setup(what)
+    def setting_up(self) -> Iterator[None]:
+        """Work that later instances will not repeat."""
         started = time.perf_counter()
         try:
             yield

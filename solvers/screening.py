@@ -19,7 +19,6 @@ from solvers.sensitivities import Sensitivities
 
 FEW_PRODUCTS = 4_000_000  # lines × units × events: it takes less to work them out than to bound
 _NOISE_MW = 1e-7
-_SLOW_PAIRS = 20_000_000
 
 
 class Screen:
@@ -33,9 +32,9 @@ class Screen:
     def prepare(self, effort: Effort) -> tuple[SparseFactors | None, Tripping | None]:
         if self._bounds is None:
             states = self.grid.states
-            outages = len(states.rerouted) + len(states.event_state)
-            slow = outages * self.grid.lines > _SLOW_PAIRS
-            with effort.setting_up(f"bounding the reach of {outages:,} outages" if slow else None):
+            if self.grid.slow:
+                effort.announce(f"bounding the reach of {self.grid.outages:,} outages")
+            with effort.setting_up():
                 self._bounds = (
                     rerouting_factors(self.grid, effort) if len(states.rerouted) else None,
                     Tripping(self.grid, effort)

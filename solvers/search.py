@@ -109,6 +109,8 @@ class Search:
     def check(self, candidate: Candidate, method: str) -> bool:
         """Make a point the answer so far, if the checker allows it."""
         instance, point, started = self.instance, candidate.point, time.perf_counter()
+        if instance.grid.slow and not self._checked:
+            self.effort.announce(f"checking a first dispatch in {instance.grid.outages:,} outages")
         dispatch, sent = point[: instance.units], instance.dc_flow_mw(point)
         verdict = self._checker.check(
             self._conditions, dispatch, dc_flow_mw=sent, meanwhile=self.effort.require_grace

@@ -10,6 +10,7 @@ from grid.network import blocks
 from grid.problem import Problem
 from grid.states import States
 
+_SLOW_PAIRS = 20_000_000
 _KEPT_NUMBERS = 120_000_000
 
 
@@ -23,6 +24,8 @@ class Sensitivities:
         self.case, self.limits = problem.case, problem.flow_limits
         self.network, self.states = problem.network(), States(problem)
         self.lines = self.limits.nominal_mw.shape[1]
+        self.outages = len(self.states.rerouted) + len(self.states.event_state)
+        self.slow = self.outages * self.lines > _SLOW_PAIRS  # a pass over them takes a while
         self.kept = np.empty((min(self.lines, _KEPT_NUMBERS // self.case.buses), self.case.buses))
         self._slot, self._used = np.full(self.lines, -1), 0
         self.lost_branch = np.full(self.states.count, -1)  # in each state that reroutes

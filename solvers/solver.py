@@ -48,9 +48,10 @@ class Solver:
         self._plain: Solver | None = None
 
     def prepare(self) -> "Solver":
-        """Do now the set-up that the first solve would."""
-        self._screen.prepare(Effort(on_setup=self.on_setup))
-        self.checker.check(self.problem.case.load_mw, 0 * self.problem.gamma)
+        """Do now the set-up that the first solve would, unless it is long and needs a limit."""
+        if not self._screen.grid.slow:
+            self._screen.prepare(Effort())
+            self.checker.prepare()
         return self
 
     def without_outages(self) -> "Solver":

@@ -161,3 +161,23 @@ def test_a_start_from_other_conditions_changes_no_proof(solver, loads):
     cold, warm = (solver.solve(changed, start, settings=exact) for start in (None, earlier))
     assert cold.secure
     assert (warm.cost, warm.lower_bound) == pytest.approx((cold.cost, cold.cost), rel=1e-6)
+
+
+def test_a_long_set_up_is_announced_and_gives_way_to_the_time_limit(loads, monkeypatch):
+    monkeypatch.setattr("solvers.sensitivities._SLOW_PAIRS", 0)
+    clock, steps = [0.0], []
+    monkeypatch.setattr("solvers.effort.Effort.elapsed", lambda _: clock[0])
+
+    def hear(step):
+        steps.append(step)
+        clock[0] = 1e4 * step.startswith(late)
+
+    problem = define_problem(load_case("case118_ieee"), outages="branches", overload_penalty=1500)
+    for late, status in (("bounding", "unknown"), ("checking", "unknown"), ("no step", "insecure")):  # noqa: B007
+        clock[0] = 0.0
+        solver = Solver(problem, SolverSettings(time_limit=1e3), hear).prepare()
+        assert solver.solve(loads).status == status
+    assert steps[-2:] == [
+        "bounding the reach of 177 outages",
+        "checking a first dispatch in 177 outages",
+    ]
