@@ -1,13 +1,17 @@
-"""The paths in the forms, and those in params.yaml."""
+"""The forms' names and paths, and the paths in params.yaml."""
 
+import asyncio
 import inspect
 import shutil
 
+import httpx
 import pytest
+from prefect.runner import Runner
 from pydantic import BaseModel
 
 from flows import forms
 from flows.launch import _check_inputs
+from flows.serve import register
 from grid.cases import find_case
 from grid.errors import InputError, InputWarning
 from grid.settings import ConditionSettings, GridSettings, Settings
@@ -69,6 +73,13 @@ def test_every_form_refuses_a_way_out_before_it_writes(form, root, prefect_api):
     with pytest.raises(InputError, match="leads out of the project"):
         form(**fields)
     assert not (root / "runs").exists()
+
+
+def test_on_a_shared_server_a_form_has_its_own_name_and_the_projects(root, prefect_api):
+    (root / "params.yaml").touch()
+    asyncio.run(register(Runner(), Workspace(root), shared=True))
+    for name in ("train/project", "train/project-train", "study/project-study"):
+        assert httpx.get(f"{prefect_api}/deployments/name/{name}").status_code == 200
 
 
 def test_a_file_that_dvc_would_miss_is_named(root):
