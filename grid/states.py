@@ -61,9 +61,9 @@ class States:
             if len(dead) and not problem.islanding:
                 continue
             # A shifter among dead buses would drive a current round them, so it is opened too.
-            idle = shifters[np.isin(case.from_bus[shifters], dead)] if len(shifters) else shifters
+            idle = shifters[(case.from_bus[shifters, None] == dead).any(axis=1)]
             opened = topology.removable(sorted({*outage.branches, *idle.tolist()}))
-            lost = np.union1d(np.array(outage.units, dtype=np.int64), units_at.take(dead)[1])
+            lost = np.array(sorted({*outage.units, *units_at.take(dead)[1].tolist()}), np.int64)
             for island in sorted({*self.unit_island[lost], *self.bus_island[dead]}):
                 here = lost[self.unit_island[lost] == island], dead[self.bus_island[dead] == island]
                 events.append((state, island, *here))

@@ -31,7 +31,7 @@ class Topology:
     def islands(self) -> int:
         return len(self.sizes)
 
-    @property
+    @cached_property
     def bridges(self) -> Bools:
         """The branches whose loss splits an island. One of two parallel branches is no bridge."""
         return self._walk[1][:, 1] > 0
