@@ -18,6 +18,7 @@ from grid.states import States
 Found = tuple[Ints, Ints, Floats]  # lines, states and flows that are beyond a limit
 
 _TILE = 32  # outages that share a bound
+_USUAL_MOST_MW = 2000.0  # a higher rating mostly stands for none
 
 
 class OutageAnalysis:
@@ -73,7 +74,9 @@ class OutageAnalysis:
     ) -> Iterator[Found]:
         states, branches = self.states.rerouted, self.states.rerouted_branch
         if self._lodf is not None:
-            lines, columns, found = self._beyond(*self._lodf, branch_flows[branches], flows, limits)
+            factors, largest, ratings = self._lodf
+            amounts = branch_flows[branches] / ratings
+            lines, columns, found = self._beyond(factors, largest, amounts, flows, limits)
             yield lines, states[columns], found
             return
         for block in blocks(len(states), self.network.block):
@@ -85,19 +88,23 @@ class OutageAnalysis:
         return self._lines(self.network.lodf(branches))
 
     @cached_property
-    def _lodf(self) -> tuple[Floats, Floats] | None:
-        """The LODF (lines, outages) where it fits, with the largest |factor| of each tile."""
+    def _lodf(self) -> tuple[Floats, Floats, Floats] | None:
+        """The LODF (lines, outages) where it fits, each tile's largest |factor|, and their units.
+
+        A factor is for a flow of the lost branch's rating, which makes a tile's flows alike.
+        """
         branches, lines = self.states.rerouted_branch, len(self._lines(self.network.shifter_flows))
         if lines * len(branches) > KEPT_FACTORS:
             return None
         factors = np.empty((lines, len(branches)))
+        ratings = np.clip(self._case.ratings_mw[branches, 0], 1.0, _USUAL_MOST_MW)
         for block in blocks(len(branches)):
-            factors[:, block] = self._factors(branches[block])
+            factors[:, block] = self._factors(branches[block]) * ratings[block]
         if not self.network.compiled:
-            return factors, factors[:, :0]
+            return factors, factors[:, :0], ratings
         from grid.kernels import largest_in_tiles
 
-        return factors, largest_in_tiles(factors, -(-len(branches) // _TILE))
+        return factors, largest_in_tiles(factors, -(-len(branches) // _TILE)), ratings
 
     def _after_tripping(
         self, now: Operation, events: Ints, flows: Floats, missing_mw: Floats
@@ -105,7 +112,7 @@ class OutageAnalysis:
         """The change of a flow is Σ_i P_li δ_i - P_ls g_s, and each term has a bound.
 
         Most units give nothing, or saturate in no outage and so move as one. Only the few in
-        between need a column of their own. A lost unit responds too, and then loses that as well.
+        between need a row of their own. A lost unit responds too, and then loses that as well.
         """
         assert self._ptdf is not None
         ptdf, size, reach_per_size, centre = self._ptdf
@@ -121,7 +128,7 @@ class OutageAnalysis:
         between = np.flatnonzero(moves & ~linear)
         own = dispatch[lost] + (signals * limit[lost]).clip(fall[lost], rise[lost])
 
-        # Each column is a shape of flows, and each row of `amounts` how much of it there is.
+        # Each row is a shape of flows, and each row of `amounts` how much of it there is.
         here = states.event_island[events] == np.arange(states.islands)[:, None]
         as_one = states.by_island(totals(case.gen_bus, limit * linear, case.buses))
         singly = (signals * limit[between, None]).clip(fall[between, None], rise[between, None])
@@ -132,25 +139,24 @@ class OutageAnalysis:
         if np.abs(missing).max() > 1e-7:
             injections, amounts = [as_one, states.by_island(now.shares)], [*amounts, missing * here]
         shapes = [
-            self._lines(self.network.transfer(part)) - centre * part.sum(axis=0)
+            (self._lines(self.network.transfer(part)) - centre * part.sum(axis=0)).T
             for part in injections
         ]
-        shape, amount = np.hstack([*shapes, ptdf[:, between]]), np.vstack([*amounts, singly])
+        shape, amount = np.vstack([*shapes, ptdf[between]]), np.vstack([*amounts, singly])
 
         low, high = now.problem.flow_limits.after_mw
-        reach = np.abs(shape) @ np.abs(amount).max(axis=1)
+        reach = np.abs(amount).max(axis=1) @ np.abs(shape)
         reach += (np.abs(own) / size[lost]).max() * reach_per_size
         near = np.flatnonzero(~((flows - reach >= low) & (flows + reach <= high)))
-        after = ptdf[near].take(lost, axis=1)
-        after *= -own
-        after += shape[near] @ amount
+        after = shape[:, near].T @ amount
+        after -= ptdf.take(lost * ptdf.shape[1] + near[:, None]) * own
         after += flows[near, None]
         lines, columns, found = outside(after, low[near], high[near])
         yield near[lines], states.event_state[events[columns]], found
 
     @cached_property
     def _ptdf(self) -> tuple[Floats, Floats, Floats, Floats] | None:
-        """The PTDF (lines, units) where it fits, each unit's size, and max_s |P_ls| size_s.
+        """The PTDF (units, lines) where it fits, each unit's size, and max_s |P_ls| size_s.
 
         Changes sum to 0 in each island, so its slack may be anywhere. Spread over the units, it
         keeps the factors small. The last part is that slack's own flows (lines, islands).
@@ -163,7 +169,7 @@ class OutageAnalysis:
         weights = size[:, None] * (island[:, None] == np.arange(self.states.islands))
         centre = ptdf @ (weights / np.maximum(weights.sum(axis=0), 1.0))
         ptdf -= centre[:, island] if self.states.islands > 1 else centre
-        return ptdf, size, (np.abs(ptdf) * size).max(axis=1), centre
+        return ptdf.T.copy(), size, (np.abs(ptdf) * size).max(axis=1), centre
 
 
 def outside(flows: Floats, low: Floats, high: Floats) -> Found:
