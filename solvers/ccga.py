@@ -15,12 +15,15 @@ from solvers.tree import branch_and_bound
 _NEW_BINARIES = 10  # a round
 _PATIENCE = 15  # rounds of the root LP before it may give way to the descent
 _LITTLE = 0.05  # of the gap, gained in three rounds
+_SLOW = 0.005  # the same, when only branching is left to try
 _NOTHING = 2e-4  # of the bound, gained in one
 
 
 def ccga(search: Search, cuts: Sequence[Cut] = ()) -> None:
     """Work until the search's gap is proven, or a limit is reached. `cuts` are a head start."""
     master, root = bound_and_descend(search, cuts)
+    if root and master.stressed and search.best and not search.proven and search.nodes_left() > 0:
+        root = _tightened(master, search, root)
     if root is None or search.proven:
         return
     if search.settings.backend == "tree":
@@ -61,6 +64,21 @@ def bound_and_descend(search: Search, cuts: Sequence[Cut] = ()) -> tuple[Master,
             break
     search.settle()
     return master, root
+
+
+def _tightened(master: Master, search: Search, root: Relaxed) -> Relaxed | None:
+    """A dispatch in hand bounds the signals, and cuts that are written again then bound more."""
+    bounds = [root.solution.value]
+    stronger = master.probe_room(bounds[0], search.value)
+    while solution := master.solve():
+        search.raise_bound(solution.value)
+        root = examine(master, search, solution)
+        bounds.append(solution.value)
+        slow = len(bounds) > 4 and bounds[-1] - bounds[-4] < _SLOW * (search.value - bounds[-1])
+        if search.proven or slow or not (stronger and root.grew):
+            return root
+    search.raise_bound(search.value)
+    return None
 
 
 def _stalled(bounds: list[float], search: Search, share: float = 1.0) -> bool:

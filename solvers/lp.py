@@ -189,6 +189,9 @@ class LiveLp:
         ):
             _accepted(self.highs.changeRowBounds(place, low, high))
 
+    def price_column(self, column: int, cost: float) -> None:
+        _accepted(self.highs.changeColCost(column, cost))
+
     def bound_column(self, column: int, lower: float, upper: float) -> None:
         _accepted(self.highs.changeColBounds(column, lower, upper))
 

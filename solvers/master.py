@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from grid.arrays import Bools, Floats, Ints
+from grid.arrays import Bools, Floats, Ints, totals
 from grid.operation import Operation
 from grid.response import DOWN, UP
 from solvers.cut_flows import CutFlows
@@ -26,6 +26,9 @@ from solvers.uses import Uses
 HULL_COLUMNS = 2000
 _NEW_EVENTS = 3  # a round; the paper adds one
 _NEW_COLUMNS = 300  # or as many as have this many units
+_REWARD = 30.0  # times the gap, for the whole response; what the bound gives away is Σ r over this
+_ROUNDING = 1e-6
+_MUCH = 0.9
 
 
 class Master(DispatchLp[Projected]):
@@ -40,6 +43,7 @@ class Master(DispatchLp[Projected]):
         self._presolves = instance.plain and instance.hard_limits and not problem.shortfall_penalty
         self._cutoff = cutoff
         self._highest: Floats | None = None
+        self._least_room = np.zeros(self.reserve.total.shape)
 
     def narrow(self, cutoff: float) -> None:
         """Let later rows rely on a lower cutoff. It limits the surplus, and so the signals."""
@@ -50,8 +54,35 @@ class Master(DispatchLp[Projected]):
     def highest_signals(self) -> Floats:
         if self._highest is None:
             box = affordable_box(self.instance, self._cutoff)
-            self._highest = highest_signals(self.instance, box)
+            self._highest = highest_signals(self.instance, box, self._least_room)
         return self._highest
+
+    def probe_room(self, bound: float, cutoff: float) -> bool:
+        """Bound Σ u from below among the points within the cutoff; say if some n̄ fell by much.
+
+        Reward each MW of Σ v with μ. If the LP's value is then z, every such point has
+        z <= cutoff - μ Σ v. `bound`, the LP's own value, only sets the size of μ.
+        """
+        instance, reserve, before = self.instance, self.reserve, self.highest_signals
+        states, cutoff = instance.states, cutoff + _ROUNDING * (abs(cutoff) + instance.limit.sum())
+        whole = totals(states.unit_island, instance.limit, states.islands)
+        island = int(whole.argmax())  # smaller ones keep the bound that they have
+        responds = np.flatnonzero(instance.limit * (states.unit_island == island))
+        for direction in np.flatnonzero(reserve.most_mw.any(axis=1) & bool(len(responds))).tolist():
+            reserve.add_total(direction)
+            reserve.bound_v(np.full(len(responds), direction), responds)
+            column = int(reserve.total[direction, island])
+            reward = _REWARD * (cutoff - bound) / whole[island]
+            self.lp.price_column(column, -reward)
+            try:
+                solution = self.solve()
+            finally:
+                self.lp.price_column(column, 0.0)
+            if solution:
+                most_v = (cutoff - solution.value) / reward
+                self._least_room[direction, island] = whole[island] - most_v
+        self._highest = None
+        return bool((self.highest_signals < _MUCH * before).any())
 
     def unwatched(self, events: Ints) -> Bools:
         calls = (self.hull.place[:, events] < 0) & (self.reserve.most_mw[:, events] > 0)

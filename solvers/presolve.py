@@ -59,11 +59,12 @@ def _room_at(instance: Instance, box: Floats) -> Floats:
     return room
 
 
-def highest_signals(instance: Instance, box: Floats) -> Floats:
+def highest_signals(instance: Instance, box: Floats, known_mw: Floats | float = 0.0) -> Floats:
     """n̄ (directions, events): a bound on |n| within a box.
 
     As δ_i >= n u_i, the signal is at most the amount over Σ u. Each u_i lies above its chord, and
-    the least sum of the chords that meets the island's demand is a knapsack problem.
+    the least sum of the chords that meets the island's demand is a knapsack problem. `known_mw`
+    (directions, islands) is any other bound on that sum.
     """
     states, units = instance.states, instance.units
     (low, high), room = box, _room_at(instance, box)
@@ -92,7 +93,7 @@ def highest_signals(instance: Instance, box: Floats) -> Floats:
                 pushed[direction][island], spans, falls
             )
     lost = states.lost_units
-    others_room = least[:, states.event_island] - _SAFETY_MW
+    others_room = np.maximum(least, known_mw)[:, states.event_island] - _SAFETY_MW
     others_room -= totals(lost.owners, instance.limit[lost.values], len(lost))
     signals: Floats = np.where(others_room > most, most / np.maximum(others_room, _SAFETY_MW), 1.0)
     return signals

@@ -34,7 +34,7 @@ class Reserve:
         self.ends = np.array([instance.high[:units], instance.low[:units]])
         self.v, self.headroom_rows = np.full((2, 2, units), -1)
         self._has_chord = np.zeros((2, units), dtype=bool)
-        self._total = np.full((2, states.islands), -1)
+        self.total = np.full((2, states.islands), -1)
         self.amount, self.missing, self.rows = np.full((3, *self.most_mw.shape), -1)
         self.amount_rows = np.full(len(states.event_state), -1)
         # A unit that only produces, and is lost alone, calls for its own output.
@@ -155,7 +155,7 @@ class Reserve:
             return
         states, limit = self._instance.states, self._instance.limit
         for direction in set(directions.tolist()):
-            self._add_total(direction)
+            self.add_total(direction)
         self.add_amounts(events)
         self.add_missing(directions, events)
         calls, islands = (directions, events), states.event_island[events]
@@ -163,7 +163,7 @@ class Reserve:
         owners, lost = states.lost_units.take(events)
         parts = (
             (own, self.amount[calls], ones),
-            (own, self._total[directions, islands], ones),
+            (own, self.total[directions, islands], ones),
             (own, self.missing[calls], -ones),
             (owners, self.v[directions[owners], lost], -np.ones(len(lost))),
         )
@@ -171,13 +171,13 @@ class Reserve:
         room = room - totals(owners, limit[lost], len(events))
         self.rows[calls] = self._lp.add_entries(len(events), parts, -INF, room)
 
-    def _add_total(self, direction: int) -> None:
+    def add_total(self, direction: int) -> None:
         """Σ v, for each island."""
-        if self._total[direction, 0] >= 0:
+        if self.total[direction, 0] >= 0:
             return
         limit, island = self._instance.limit, self._instance.states.unit_island
-        units, count = np.flatnonzero(limit), self._total.shape[1]
+        units, count = np.flatnonzero(limit), self.total.shape[1]
         self._add_columns(np.full(len(units), direction), units)
-        total = self._total[direction] = self._lp.add_columns(count, 0.0, 0.0, limit.sum())
+        total = self.total[direction] = self._lp.add_columns(count, 0.0, 0.0, limit.sum())
         members = island[units] == np.arange(count)[:, None]
         self._lp.add_rows([(self.v[direction, units], members), (total, -1.0)], 0.0, 0.0)

@@ -212,6 +212,8 @@ def test_the_ways_of_large_grids_prove_the_same(hull_columns, monkeypatch):
     """Projected and linearised cuts, sleeping units and dropped rows, forced on small grids."""
     monkeypatch.setattr("solvers.master.HULL_COLUMNS", hull_columns)
     monkeypatch.setattr("solvers.descent_lp.WATCHED_EVENTS", 0)
+    if not hull_columns:  # which also probes the signals before branching
+        monkeypatch.setattr("solvers.dispatch_lp.STRESSED_CUTS", 0)
     for name in ("hull.FEW_UNITS", "reserve._FEW_UNITS", "cost_rows._FEW_CURVES"):
         monkeypatch.setattr(f"solvers.{name}", 0)
     for name in ("_KEPT_CUTS", "_IDLE_ROUNDS"):

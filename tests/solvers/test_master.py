@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from solvers import dispatch_lp, hull, master
+from solvers.ccga import bound_and_descend
 from solvers.lp import INF
 from solvers.master import Master
 from solvers.presolve import affordable_box, highest_signals
@@ -70,3 +71,32 @@ def test_no_affordable_point_leaves_the_box_or_passes_the_highest_signal():
                 seen["narrowed"] += (box != instance.box).any()
                 seen["near"] += ((highest < 1) & (np.abs(response.signals) > 0.7 * highest)).sum()
     assert min(seen["narrowed"], seen["near"]) > 100, seen
+
+
+def test_probing_keeps_the_signals_of_every_point_within_the_cutoff():
+    seen = Counter()
+    for seed in range(24):
+        problem = stressed_problem(seed, units=20, gamma=0.5)
+        search = Solver(problem).search(problem.case.load_mw)
+        instance, (model, root) = search.instance, bound_and_descend(search)
+        if root is None or search.best is None:
+            continue
+        best = search.best.point
+        points = [best, *(best + 0.02 * (p - best) for p in random_points(instance, seed, 8))]
+        screenings = [instance.screen(point) for point in points]
+        values = np.array(list(map(instance.value, points, screenings)))
+        cutoff, before = np.median(values[values < INF]), model.highest_signals
+        if cutoff > search.value:  # the master is for the points within the best one's cost
+            model, before = Master(instance, cutoff), highest_signals(instance, instance.box)
+            while examine(model, Solver(problem).search(instance.loads_mw), model.solve()).grew:
+                pass
+        value = model.solve().value
+        seen["stronger"] += model.probe_room(value, cutoff)
+        assert model.solve().value >= value - 1e-7 * abs(value)  # the reward is gone again
+        for screening in np.array(screenings)[values <= cutoff]:
+            response = screening.now.response
+            calls = response.direction, np.arange(len(response.signals))
+            signals, highest = np.abs(response.signals), model.highest_signals[calls]
+            assert (signals <= highest + 1e-9).all(), seed
+            seen["near"] += ((highest < 0.9 * before[calls]) & (signals > 0.6 * highest)).sum()
+    assert seen["stronger"] >= 5 and seen["near"] >= 100, seen
