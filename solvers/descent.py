@@ -90,10 +90,14 @@ def descend(
         if (value := instance.value(point, screening)) < best:
             best = value
             found(Candidate(value, point, model.binding_cuts(solution), screening))
+        before = region.merit
         moved = region.judge(point, screening, solution.value)
 
         enough = (accuracy if model.approximate else _COST_ACCURACY) * abs(solution.value)
         reached = settled and region.merit - solution.value <= enough
+        if model.approximate and region.merit < before - enough:
+            # A step that the region or an overstated cut has cut short is not the last.
+            reached &= not region.holds_back(point) and region.merit >= solution.value - enough
         if reached and region.reopen(10 * enough):
             continue
         paying = instance.hard_limits and model.overloaded(solution).any()

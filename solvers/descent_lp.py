@@ -114,7 +114,11 @@ class DescentLp(DispatchLp[Linearised]):
         return notes, uses
 
     def lower_to(self, point: Floats, screening: Screening, first: int = 0) -> None:
-        """Shift the linearised cuts, from the `first` on, that overstate this point's overloads."""
+        """Shift the linearised cuts, from the `first` on, that overstate this point's overloads.
+
+        An old cut that errs has the wrong slope too, and if it were left tight it could hold the
+        descent where it is. So when all are shifted, each goes as far below as it was above.
+        """
         places = [place for place in range(first, len(self.notes)) if self.notes[place]]
         notes = [note for note in self.notes[first:] if note]
         if not notes:
@@ -126,7 +130,7 @@ class DescentLp(DispatchLp[Linearised]):
         stated = np.array([note.row for note in notes]) @ np.append(point, 1.0)
         overstated = stated - true[[self.cuts[place].cell for place in places]]
         for which in np.flatnonzero(overstated > BREACH_MW / 10).tolist():
-            notes[which].row[-1] -= overstated[which]
+            notes[which].row[-1] -= overstated[which] * (1 if first else 2)
             self.lp.bound_row(self.cut_rows[places[which]], -INF, -notes[which].row[-1])
 
     def overloaded(self, solution: Solution) -> Bools:

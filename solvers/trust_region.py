@@ -9,6 +9,7 @@ from solvers.lp import INF
 
 _FIRST_RADIUS = 0.1  # of each decision's range
 _WIDEST_MW = 1e4  # stands in for a wider range
+_ON_EDGE_MW = 1e-6
 _FAILURES = 2  # in a row, before the region narrows: most only teach the LP a cut that it lacked
 
 
@@ -19,6 +20,7 @@ class TrustRegion:
         self._model, self._radius, self._failures = model, _FIRST_RADIUS, 0
         self.merit = self._opened_at = INF
         self.centre: tuple[Floats, Screening] | None = None
+        self._box = model.instance.box[:, : model.instance.dc.stop]
         if model.approximate and model.instance.balances(seed[0]):
             self.judge(*seed, INF)
             self.confine(0)
@@ -36,6 +38,12 @@ class TrustRegion:
         if better:
             self.merit, self.centre = merit, (point, screening)
         return better
+
+    def holds_back(self, point: Floats) -> bool:
+        """Whether the point lies on an edge of the region that is no limit of the problem's."""
+        own = slice(self._box.shape[1])
+        inner = self._box != self._model.instance.box[:, own]
+        return bool((inner & (np.abs(self._box - point[own]) < _ON_EDGE_MW)).any())
 
     def reopen(self, gain: float) -> bool:
         """A region that has shrunk may be all that holds the point. Try again while that gains."""
@@ -56,5 +64,5 @@ class TrustRegion:
         own = slice(instance.dc.stop)
         (low, high), point = instance.box[:, own], self.centre[0][own]
         step = self._radius * np.minimum(high - low, _WIDEST_MW)
-        box = np.maximum(point - step, low), np.minimum(point + step, high)
-        model.lp.bound_columns(model.costs.columns[own], *box)
+        self._box = np.array([np.maximum(point - step, low), np.minimum(point + step, high)])
+        model.lp.bound_columns(model.costs.columns[own], *self._box)

@@ -181,3 +181,21 @@ def test_a_long_set_up_is_announced_and_gives_way_to_the_time_limit(loads, monke
         "bounding the reach of 177 outages",
         "checking a first dispatch in 177 outages",
     ]
+
+
+def test_a_descent_that_overloads_a_feeder_on_its_way_comes_all_the_way_back():
+    """That overload is paid in every outage, and its cuts are linearised far from the optimum."""
+    case = load_case("case1888_rte")
+    solver, loads = Solver(define_problem(case, overload_penalty=1500)), 0.8 * case.load_mw
+    rng = np.random.default_rng(0)
+    earlier, now = (
+        Conditions(
+            loads,
+            pmax_mw=case.pmax_mw * rng.uniform(0.8, 1, case.units),
+            offers=case.costs.slope[:, 0] * rng.uniform(0.7, 1.3, case.units),
+        )
+        for _ in range(2)
+    )
+    result = solver.recover(now, solver.solve(earlier).dispatch_mw)
+    assert result.secure
+    assert result.cost < 1.02 * solver.solve(now).lower_bound
