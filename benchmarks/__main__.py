@@ -45,7 +45,7 @@ def _jobs() -> dict[str, Callable[["Options"], "Rows"]]:
             stress.largest,
             stress.islanding,
         ),
-        *(studies.rts, studies.year, studies.texas),
+        *(studies.rts, studies.year, studies.texas, studies.predictions),
     )
     return {job.__name__: job for job in jobs}
 
@@ -56,7 +56,7 @@ def _arguments(jobs: dict[str, Callable[["Options"], "Rows"]]) -> tuple[list[str
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
         description=__doc__,
-        epilog="jobs:\n" + "\n".join(f"  {name:10} {job.__doc__}" for name, job in jobs.items()),
+        epilog="jobs:\n" + "\n".join(f"  {name:11} {job.__doc__}" for name, job in jobs.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument

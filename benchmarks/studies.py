@@ -1,4 +1,4 @@
-"""Tables of real hours through the command line, start-up and reading included. Needs --data."""
+"""Tables of instances through the command line, start-up and reading included."""
 
 import os
 import subprocess
@@ -12,7 +12,11 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import HERE, Options, Rows, duration, progress
+from benchmarks.projects import ensure_model
 from grid.matpower.changes import read_changes
+from models.predictor import load_predictor
+from tasks.dataset.sampling import Sampler, Sweep
+from tasks.project.params import load_preset
 
 _RTS_SETTINGS = (
     "--outages none",
@@ -30,7 +34,7 @@ def rts(options: Options) -> Rows:
     folder = options.data_file("rts-gmlc/RTS_GMLC.m").parent
     inputs = [*_rts_inputs(folder), "--commitment", folder / "PLEXOS_DA_solution_commitment.csv"]
     for setting in _RTS_SETTINGS[:2] if options.quick else _RTS_SETTINGS:
-        cells, results = _study(inputs, setting)
+        cells, results, _ = _study(inputs, setting)
         agreement = _price_agreement(folder, results) if "--prices" in setting else "n/a"
         yield cells | {"prices within a cent of PLEXOS's": agreement}
 
@@ -39,9 +43,7 @@ def year(options: Options) -> Rows:
     """RTS-GMLC's 8,784 hours without a commitment file, on two workers and on one."""
     inputs, both = _rts_inputs(options.data_file("rts-gmlc/RTS_GMLC.m").parent), None
     for workers in (2, 1):
-        started = time.perf_counter()
-        cells, _ = _study(inputs, f"{_FULL} --workers {workers}")
-        seconds = time.perf_counter() - started
+        cells, _, seconds = _study(inputs, f"{_FULL} --workers {workers}")
         both = both or seconds
         yield cells | {"against two workers": f"{seconds / both:.2f}×"}
 
@@ -61,6 +63,27 @@ def texas(options: Options) -> Rows:
         yield _study([case, "--area-loads", loads], _FULL)[0]
 
 
+def predictions(options: Options) -> Rows:
+    """Checked predictions under full N-1 on every core, for 50 times --instances varied hours."""
+    for grid in filter(options.wants, ("case1354", "case1888")):
+        preset, count = f"{grid}-unlabelled", 50 * options.instances
+        model, settings = ensure_model(options.projects, preset), load_preset(preset).dataset
+        case = load_predictor(model).problem.case
+        sampler = Sampler(case, Sweep(settings, float(settings.end)))
+        drawn = sampler.fresh(np.random.default_rng(1), count)
+        inputs: list[str | Path] = [model]
+        with tempfile.TemporaryDirectory() as folder:
+            for name, values in drawn.arrays().items():
+                option = name.removesuffix("_mw")
+                columns = case.bus_ids if option == "loads" else case.gen_rows
+                table = pd.DataFrame(values, columns=columns.astype(str)).rename_axis("id")
+                table.reset_index().to_parquet(path := Path(folder, f"{option}.parquet"))
+                inputs += [f"--{option}", path]
+            cells, _, seconds = _study(inputs, "--prediction-only", "dispatch")
+        rate = f"{count / seconds:,.0f}"
+        yield {"grid": grid, "hours": cells["hours"], "time": cells["time"], "a second": rate}
+
+
 def _rts_inputs(folder: Path) -> list[str | Path]:
     series = [("area-loads", "regional_Load")]
     series += [("pmax", name) for name in ("wind", "pv", "rtpv", "hydro")]
@@ -71,11 +94,13 @@ def _rts_inputs(folder: Path) -> list[str | Path]:
     return inputs
 
 
-def _study(inputs: Sequence[str | Path], setting: str) -> tuple[dict[str, str], pd.DataFrame]:
+def _study(
+    inputs: Sequence[str | Path], setting: str, job: str = "solve"
+) -> tuple[dict[str, str], pd.DataFrame, float]:
     progress(f"{Path(inputs[0]).stem}: {setting}")
     with tempfile.TemporaryDirectory() as folder:  # a new one, or the study would resume
         out = Path(folder, "results.parquet")
-        command = [sys.executable, "-m", "scopf", "solve", *inputs, *setting.split(), "--out", out]
+        command = [sys.executable, "-m", "scopf", job, *inputs, *setting.split(), "--out", out]
         environment, started = os.environ | {"PYTHONPATH": str(HERE)}, time.perf_counter()
         run = subprocess.run(
             command, cwd=folder, env=environment, stdout=subprocess.DEVNULL, check=False
@@ -85,14 +110,18 @@ def _study(inputs: Sequence[str | Path], setting: str) -> tuple[dict[str, str], 
             run.check_returncode()
         results = pd.read_parquet(out)
     statuses = results["status"].value_counts()
-    return {
-        "options": setting,
-        "hours": ", ".join(f"{count:,} {status}" for status, count in statuses.items()),
-        "with a bound": f"{results['lower_bound'].count():,}",
-        "total cost": f"{results['cost'].sum():,.0f}",
-        "worst gap": f"{results['gap'].max():.3%}",
-        "time": duration(seconds),
-    }, results
+    return (
+        {
+            "options": setting,
+            "hours": ", ".join(f"{count:,} {status}" for status, count in statuses.items()),
+            "with a bound": f"{results['lower_bound'].count():,}",
+            "total cost": f"{results['cost'].sum():,.0f}",
+            "worst gap": f"{results['gap'].max():.3%}",
+            "time": duration(seconds),
+        },
+        results,
+        seconds,
+    )
 
 
 def _price_agreement(folder: Path, results: pd.DataFrame) -> str:

@@ -73,7 +73,7 @@ def dataset_flow(params: Params, workspace: Workspace) -> None:
         if (rejected := summary.rejected_columns(dataset))["worst breach"]:
             run.log_table("insecure_history", rejected)
         run.log_file(workspace.dataset / "metadata.json")
-    say(text)
+    say(summary.summary_markdown(dataset, by_row=False))
     publish_result("dataset", text, run.url)
 
 

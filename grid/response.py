@@ -51,7 +51,7 @@ def respond(
     count, (pmin, pmax) = len(dispatch), limits_mw
     if not len(lost_mw):
         none, rank = event_island, np.zeros((1, count), dtype=np.int64)
-        return Response(lost_mw, lost_mw, none, none, none, none, none, rank, rank * 0.0)
+        return Response(lost_mw, lost_mw, none, none, none, none, none, rank, np.zeros(rank.shape))
     direction = (lost_mw < -_SETTLED_MW).astype(np.int64)
     room = np.array([pmax - dispatch, dispatch - pmin][: 1 + direction.any()])
     room = np.minimum(np.maximum(room, 0.0), response_limit)

@@ -108,7 +108,7 @@ class Master(DispatchLp[Projected]):
     def _worth_watching(self, flows: CutFlows) -> Ints:
         """The worst few events that have a cut to themselves, as far as the budget goes."""
         room = 0 if self.stressed else HULL_COLUMNS // (self.hull.awake + 1) - len(self.hull)
-        most = max(_NEW_EVENTS, _NEW_COLUMNS // max(np.count_nonzero(self.instance.limit), 1))
+        most = max(_NEW_EVENTS, _NEW_COLUMNS // max(int(np.count_nonzero(self.instance.limit)), 1))
         rows, events = flows.responses.row, flows.responses.event
         alone = events[(np.bincount(rows)[rows] == 1) & self.unwatched(events)]
         in_order = [*dict.fromkeys(alone.tolist())]

@@ -58,7 +58,7 @@ def rejected_columns(dataset: Dataset) -> dict[str, list[Any]]:
     return {name: ids, "worst breach": rows["note"].to_pylist()}
 
 
-def coverage_markdown(dataset: Dataset) -> str:
+def coverage_markdown(dataset: Dataset, by_row: bool = True) -> str:
     """A list of all that the labels, and the models that learn from them, leave out."""
     problem, case = dataset.problem, dataset.problem.case
     items = [f"{notice}." for notice in coverage_notices(problem)]
@@ -67,15 +67,17 @@ def coverage_markdown(dataset: Dataset) -> str:
         "Bridges left out, by row": case.branch_rows[problem.bridges_left_out].tolist(),
         "Groups left out": [group.label for group in problem.groups_left_out],
     }
-    items += [f"{what}: {', '.join(map(str, names))}." for what, names in named.items() if names]
+    lists = [f"{what}: {', '.join(map(str, names))}." for what, names in named.items() if names]
+    items += lists if by_row else ["summary.md lists them all."] * bool(lists)
     for table, count in dataset.metadata.get("left_out_of_history", {}).items():
         items.append(f"Instances of {table} that another table lacks: {count:,}.")
     return "\n".join(f"- {escape(item)}" for item in items)
 
 
-def summary_markdown(dataset: Dataset) -> str:
+def summary_markdown(dataset: Dataset, by_row: bool = True) -> str:
+    """`by_row` lists every outage that is left out, which is too long for a terminal."""
     text = f"# Dataset\n\n{markdown_table(summary_columns(dataset))}\n"
-    if gaps := coverage_markdown(dataset):
+    if gaps := coverage_markdown(dataset, by_row):
         text += f"\n## Not covered\n\n{gaps}\n"
     rejected = rejected_columns(dataset)
     if count := len(rejected["worst breach"]):
