@@ -80,6 +80,8 @@ def descend(
     """Report ever cheaper dispatches. True if the last is a local optimum, within `rounds` LPs."""
     instance, region = model.instance, TrustRegion(model, seed)
     best, stuck, left, point = INF, 0, rounds * _TRUSTED_ROUNDS, seed[0]
+    if region.centre and (best := instance.value(*seed)) < INF:
+        found(Candidate(best, point, (), seed[1]))
     while left > 0:
         solved = instance.effort.lp_solves
         solution, settled = _flip_to_rest(model, point)

@@ -138,12 +138,19 @@ class Instance:
         return shares * (states.bus_island == states.event_island[event])
 
     def point(self, dispatch_mw: Floats, dc_flow_mw: Floats | None = None) -> Floats:
-        """The point within the limits that is nearest to a dispatch, balanced or not."""
+        """The point within the limits that is nearest to a dispatch.
+
+        It balances if the dispatch does, or if shortfall has a price.
+        """
         point = np.zeros(len(self.low))
         point[: self.units] = dispatch_mw
         if dc_flow_mw is not None and self.problem.dc_decisions and self.problem.case.dc_lines:
             point[self.dc] = dc_flow_mw - self.problem.case.dc_lines.scheduled_mw
-        return point.clip(self.low, self.high)
+        point = point.clip(self.low, self.high)
+        if self.problem.shortfall_penalty is not None:
+            unserved = self.demand_mw - self.balance @ point
+            point[self.dc.stop :] = np.maximum([unserved, -unserved], 0.0).ravel()
+        return point
 
     def balances(self, point: Floats) -> bool:
         return bool(np.abs(self.balance @ point - self.demand_mw).max() < 1e-5)

@@ -21,7 +21,7 @@ class TrustRegion:
         self.merit = self._opened_at = INF
         self.centre: tuple[Floats, Screening] | None = None
         self._box = model.instance.box[:, : model.instance.dc.stop]
-        if model.approximate and model.instance.balances(seed[0]):
+        if model.instance.balances(seed[0]):
             self.judge(*seed, INF)
             self.confine(0)
 

@@ -9,11 +9,13 @@ from grid.conditions import Conditions
 from grid.errors import InputError
 from grid.problem import define_problem
 from solvers import search
+from solvers.lp import LiveLp, OutOfTime
 from solvers.plateaus import across_plateaus
 from solvers.settings import SolverSettings
 from solvers.solver import Solver
 from tests.cases import branch, bus, gen, linear, read_case
 from tests.grids import random_case
+from tests.solvers.stressed import stressed_problem
 
 
 @pytest.fixture(scope="module")
@@ -199,3 +201,20 @@ def test_a_descent_that_overloads_a_feeder_on_its_way_comes_all_the_way_back():
     result = solver.recover(now, solver.solve(earlier).dispatch_mw)
     assert result.secure
     assert result.cost < 1.02 * solver.solve(now).lower_bound
+
+
+def test_a_recovery_that_is_cut_short_is_no_dearer_than_its_seed(monkeypatch):
+    def out_of_time(*_):
+        raise OutOfTime
+
+    seeds = {}
+    for number in range(2, 16, 4):  # both penalties
+        solver = Solver(stressed_problem(number))
+        seeds[solver] = 0.99 * solver.solve(solver.problem.case.load_mw).dispatch_mw
+    monkeypatch.setattr(LiveLp, "solve", out_of_time)
+    for solver, seed in seeds.items():
+        case = solver.problem.case
+        seed = seed.clip(case.pmin_mw, case.pmax_mw)
+        result = solver.recover(case.load_mw, seed)
+        assert result.status == "insecure"
+        assert result.cost == pytest.approx(solver.checker.check(case.load_mw, seed).cost)
