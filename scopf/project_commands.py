@@ -9,6 +9,8 @@ from pathlib import Path
 from textwrap import fill
 from typing import Any
 
+from scopf.interruption import was_interrupted
+
 STAGES = ("pipeline", "dataset", "train", "evaluate")
 
 
@@ -59,7 +61,9 @@ def _add(
             return 2 if isinstance(error, InputError) else 3
         except MemoryError:
             raise
-        except Exception:  # a client library's errors quote its server's address
+        except Exception as error:  # a client library's errors quote its server's address
+            if was_interrupted(error):
+                raise
             print(without_passwords(traceback.format_exc()), end="", file=sys.stderr)
             return 1
         return 0

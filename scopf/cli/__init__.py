@@ -12,6 +12,7 @@ from typing import Any
 
 from scopf.cli.options import build_parser
 from scopf.cli.terminal import say
+from scopf.interruption import was_interrupted
 from scopf.shadowing import LAYERS, ShadowedError, require_own
 
 __all__ = ["build_parser", "main"]
@@ -43,6 +44,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail("interrupted", NOT_SECURE)
     except MemoryError:
         return _fail("out of memory", NOT_SECURE)
+    except Exception as error:
+        if not was_interrupted(error):
+            raise
+        return _fail("interrupted", NOT_SECURE)
 
 
 def _put_own_first(*packages: str) -> None:

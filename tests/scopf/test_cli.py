@@ -1,4 +1,4 @@
-"""What only a fresh interpreter shows: imports, threads, shadowed names and closed pipes."""
+"""The command as a process: imports, threads, shadowed names, closed pipes and Ctrl-C."""
 
 import os
 import subprocess
@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from scopf.cli import main
 from scopf.shadowing import LAYERS
 
 HEAVY = {"prefect", "mlflow", "lightning", "pytorch_lightning", "torch", "cvxpy", "dvc"}
@@ -88,3 +89,14 @@ def test_a_closed_pipe_still_writes_the_file(scopf):
 def test_no_command_is_a_usage_error(scopf):
     assert scopf("").code == 2
     assert scopf("--version").out.startswith("scopf 0.")
+
+
+@pytest.mark.parametrize("words", ["solve case5_pjm", "init new"])
+def test_ctrl_c_while_a_compiled_module_loads_gives_no_traceback(words, monkeypatch, capsys):
+    def load(*_):
+        raise ImportError("initialization failed") from KeyboardInterrupt()
+
+    monkeypatch.setattr("scopf.cli.commands.run_command", load)
+    monkeypatch.setattr("tasks.project.start.init_project", load)
+    assert main(words.split()) == 3
+    assert capsys.readouterr().err == "scopf: error: interrupted\n"
