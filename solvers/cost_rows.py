@@ -34,6 +34,11 @@ class CostRows:
             units = units[((guess > low + 1e-6) & (guess < high - 1e-6))[units]]
         self._open(units, self._guess)
 
+    def parts(self, units: Ints) -> tuple[Ints, Floats]:
+        """The columns for these curves' excess over their first tangents, and those slopes."""
+        self._open(np.unique(units[self._excess[units] < 0]), self._guess)
+        return self._excess[units], self._slope[units]
+
     def _open(self, units: Ints, around: Floats) -> None:
         """A piecewise curve gets all its pieces, and a quadratic one tangents round a point."""
         if not len(units):

@@ -174,6 +174,12 @@ class Hull:
         self._in_lp[watched, units, kinds] = True
         return self._lp.add_rows(terms, d * limit if tight else -INF, d * limit)
 
+    def response_terms(self, watched: Ints, units: Ints) -> tuple[tuple[Ints, Floats], Floats]:
+        """δ for pairs that have a column: that column's term, and the coefficient of n."""
+        follows = self._follows[watched, units]
+        on_column = self.column[watched, units], np.where(follows, -1.0, 1.0)
+        return on_column, follows * self._limit[units]
+
     def responses(self, solution: Solution) -> tuple[Floats, Floats]:
         """n r and δ in a solution: (watched, units) each."""
         asked, column = solution.at(self.signal)[:, None] * self._limit, solution.at(self.column)

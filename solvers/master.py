@@ -18,6 +18,7 @@ from solvers.dispatch_lp import DispatchLp
 from solvers.hull import Hull
 from solvers.instance import Instance
 from solvers.lp import INF, Solution
+from solvers.nearby import Nearby
 from solvers.presolve import affordable_box, highest_signals, never_saturating
 from solvers.projection import Projected, Projection
 from solvers.reserve import SIGNS
@@ -44,6 +45,13 @@ class Master(DispatchLp[Projected]):
         self._cutoff = cutoff
         self._highest: Floats | None = None
         self._least_room = np.zeros(self.reserve.total.shape)
+        near = not instance.on_cost and instance.plain and cutoff < INF
+        self._nearby = Nearby(instance, cutoff) if near else None
+
+    def solve(self, cutoff: float = INF) -> Solution | None:
+        if self._nearby:
+            self._nearby.cover(self.lp, self.costs, self.reserve, self.hull)
+        return super().solve(cutoff)
 
     def narrow(self, cutoff: float) -> None:
         """Let later rows rely on a lower cutoff. It limits the surplus, and so the signals."""
@@ -55,6 +63,8 @@ class Master(DispatchLp[Projected]):
         if self._highest is None:
             box = affordable_box(self.instance, self._cutoff)
             self._highest = highest_signals(self.instance, box, self._least_room)
+            if self._nearby:
+                self._highest[UP] = np.minimum(self._highest[UP], self._nearby.highest)
         return self._highest
 
     def probe_room(self, bound: float, cutoff: float) -> bool:

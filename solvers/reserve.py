@@ -60,6 +60,10 @@ class Reserve:
         return np.minimum(self.headroom(self._box[0]), self.headroom(self._box[1]))
 
     @cached_property
+    def most_headroom(self) -> Floats:
+        return np.maximum(self.headroom(self._box[0]), self.headroom(self._box[1]))
+
+    @cached_property
     def chords(self) -> Floats:
         """v is convex in the output, so it lies below its chord: its slope, and its constant."""
         low, high = self._box

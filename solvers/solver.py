@@ -131,6 +131,7 @@ class Solver:
         search = self.search(loads_mw, settings, nearest)
         seed = None if seed_mw is None else search.instance.point(seed_mw, dc_flow_mw)
         if nearest is not None:
+            search.good_enough = search.tolerance  # no distance is below 0
             return _run(lambda: _nearest(search, seed), search)
         search.good_enough = good_enough
         return _run(lambda: self._descend(search, Conditions.of(loads_mw), seed), search)

@@ -1,6 +1,7 @@
 """No row of the master may cut off a point that is really allowed, or overstate its cost."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -100,3 +101,35 @@ def test_probing_keeps_the_signals_of_every_point_within_the_cutoff():
             assert (signals <= highest + 1e-9).all(), seed
             seen["near"] += ((highest < 0.9 * before[calls]) & (signals > 0.6 * highest)).sum()
     assert seen["stronger"] >= 5 and seen["near"] >= 100, seen
+
+
+def test_the_rows_near_a_seed_keep_every_point_within_the_distance():
+    seen = Counter()
+    for seed in range(0, 32, 2):
+        problem, rng = stressed_problem(seed, units=20), np.random.default_rng(seed)
+        solver, loads = Solver(problem), problem.case.load_mw
+        first, *others = random_points(solver.instance(loads), seed, 9)
+        guess = first[: problem.case.units] + rng.normal(0, 0.3, problem.case.units)
+        # Without the lines' price the cutoff is a distance alone, and so the rows are tight.
+        plain = Solver(replace(problem, overload_penalty=1e-6))
+        instance = plain.search(loads, nearest_to=guess).instance
+        for point in (first + share * (other - first) for other in others for share in (0, 0.03)):
+            now = instance.screen(point)
+            if not instance.plain or (true := instance.value(point, now)) == INF:
+                continue
+            model = Master(instance, true, instance.point(guess - 1))
+            model.watch(instance.events[model.unwatched(instance.events)], now.now)
+            while (solution := pinned(model, point)) and model.hull.hold(solution):
+                pass
+            assert solution and solution.value <= true + 1e-6, seed
+            signals = now.now.response.signals[model.hull.event]
+            given = now.now.output_changes(model.hull.event).clip(min=0)
+            watched, units = np.nonzero(model.hull.column >= 0)
+            (columns, signs), on_signal = model.hull.response_terms(watched, units)
+            values = signs * (given[watched, units] - on_signal * signals[watched])
+            model.lp.bound_columns(columns, values - 1e-7, values + 1e-7)
+            assert (model._nearby.lowest[model.hull.event] <= signals + 1e-9).all(), seed
+            model.lp.bound_columns(model.hull.signal, signals - 1e-9, signals + 1e-9)
+            assert model.solve().value <= true + 1e-5, seed
+            seen.update(points=1, responses=len(units))
+    assert seen["points"] > 100 and seen["responses"] > 2000, seen
