@@ -1,7 +1,8 @@
 """From loads to a checked secure dispatch, by way of a trained model."""
 
+import time
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,12 +28,13 @@ _NEAREST_LIMIT = 2.0  # seconds
 
 
 def dispatch(options: Options) -> Rows:
-    """Loads in, checked dispatch out. The release and the textbook get our predictions for free."""
+    """Loads in, checked dispatch out. The release gets our predictions, and their time."""
     settings = {"time_limit": 120}
-    for scenario, model, loads, seeds in _predicted(options, CASE1354, CASE1888):
-        ours = run_in(HERE, scenario, loads, settings, method="descent", model=model)
-        old = run_in(
-            release_tree(options), scenario, loads, settings, method="descent", seeds=seeds
+    for scenario, predicting, loads, seeds in _predicted(options, CASE1354, CASE1888):
+        ours, old = (
+            replace(runs, seconds=runs.seconds + predicting)
+            for tree in (HERE, release_tree(options))
+            for runs in [run_in(tree, scenario, loads, settings, method="descent", seeds=seeds)]
         )
         exact = run_in(HERE, scenario, loads, settings)  # which owes nothing to the model
         shared = spread(options.baseline_instances, len(loads))
@@ -86,10 +88,12 @@ def nearest(options: Options) -> Rows:
 
 def _predicted(
     options: Options, *scenarios: Scenario
-) -> Iterator[tuple[Scenario, Path, Floats, Floats]]:
-    """Each scenario that is wanted, with its model, its loads and the model's predictions."""
+) -> Iterator[tuple[Scenario, float, Floats, Floats]]:
+    """Each scenario that is wanted, with the seconds of one prediction, loads and predictions."""
     for scenario in (scenario for scenario in scenarios if options.wants(scenario.case)):
-        model = ensure_model(options.projects, scenario.preset)
-        predictor = load_predictor(model)
+        predictor = load_predictor(ensure_model(options.projects, scenario.preset))
         loads = scenario.loads(predictor.problem, options.instances)
-        yield scenario, model, loads, np.array([predictor.predict(row) for row in loads])
+        predictor.predict(loads[0])  # start-up
+        started = time.perf_counter()
+        seeds = np.array([predictor.predict(row) for row in loads])
+        yield scenario, (time.perf_counter() - started) / len(loads), loads, seeds

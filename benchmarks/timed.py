@@ -18,23 +18,18 @@ from solvers.solver import Solver
 
 
 def timed(job: dict[str, Any]) -> list[dict[str, Any]]:
-    """Cold solves or, with a `method`, recoveries from the `seeds` or from a `model`."""
+    """Cold solves or, with a `method`, recoveries from the `seeds`."""
     if not Path(solvers.__file__).is_relative_to(job["tree"]):
         raise RuntimeError(f"{solvers.__file__} was imported in place of {job['tree']}")
     problem = define_problem(load_case(job["case"]), gamma=job["gamma"])
-    solver, predictor = Solver(problem, SolverSettings(**job["settings"])), None
-    if job["model"]:
-        from models.predictor import load_predictor
-
-        predictor = load_predictor(job["model"])
+    solver = Solver(problem, SolverSettings(**job["settings"]))
 
     def run(index: int) -> dict[str, Any]:
         loads, started = job["loads"][index], time.perf_counter()
         if job["method"] is None:
             result = solver.solve(loads)
         else:
-            seed = predictor.predict(loads) if predictor else job["seeds"][index]
-            result = solver.recover(loads, seed, job["method"])
+            result = solver.recover(loads, job["seeds"][index], job["method"])
         seconds = time.perf_counter() - started
         fields = ("status", "cost", "lower_bound", "dispatch_mw")
         return {"seconds": seconds, **{name: getattr(result, name) for name in fields}}

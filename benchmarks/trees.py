@@ -52,13 +52,12 @@ def run_in(
     *,
     method: str | None = None,
     seeds: Floats | None = None,
-    model: Path | None = None,
 ) -> Runs:
     """Solve or recover each instance in a new process, which imports from `tree`."""
     whose = "this tree" if tree == HERE else tree.name
     progress(f"{scenario.case}: {len(loads)} × {method or 'cold solve'} in {whose}")
     job = {"tree": tree, "case": scenario.case, "gamma": scenario.gamma, "loads": loads}
-    job |= {"settings": settings, "method": method, "seeds": seeds, "model": model}
+    job |= {"settings": settings, "method": method, "seeds": seeds}
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "job"), Path(folder, "result")
         source.write_bytes(pickle.dumps(job))

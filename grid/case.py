@@ -133,6 +133,13 @@ class Grid:
         table[..., self.gen_rows - 1] = dispatch_mw
         return table
 
+    def average_prices(self) -> Floats:
+        """What a MWh costs on average between each unit's limits: a linear cost's own slope."""
+        low = np.where(np.isfinite(self.pmin_mw), self.pmin_mw, 0.0)
+        high = np.maximum(np.where(np.isfinite(self.pmax_mw), self.pmax_mw, low), low + 1.0)
+        prices: Floats = (self.costs.per_unit(high) - self.costs.per_unit(low)) / (high - low)
+        return prices
+
     def unit_name(self, unit: int) -> str:
         row, bus = self.gen_rows[unit], self.bus_ids[self.gen_bus[unit]]
         return f"generator {row} ({_own(self.gen_names, row)}bus {bus})"

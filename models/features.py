@@ -33,7 +33,7 @@ def feature_blocks(case: Grid, conditions: Conditions, names: tuple[str, ...]) -
         offers = np.full(case.units, np.nan) if conditions.offers is None else conditions.offers
         given = ~np.isnan(offers)
         blocks["offers"] = (
-            offers if np.all(given) else np.where(given, offers, average_prices(case))
+            offers if np.all(given) else np.where(given, offers, case.average_prices())
         )
     if "ratings_mw" in names:
         blocks["ratings_mw"] = conditions.rerated(case, case.ratings_mw[:, 0])
@@ -46,11 +46,3 @@ def feature_blocks(case: Grid, conditions: Conditions, names: tuple[str, ...]) -
 def features(case: Grid, conditions: Conditions, names: tuple[str, ...]) -> Floats:
     """The blocks side by side."""
     return np.hstack(list(feature_blocks(case, conditions, names).values()))
-
-
-def average_prices(case: Grid) -> Floats:
-    """What a MWh costs on average between each unit's limits: a linear cost's own coefficient."""
-    low = np.where(np.isfinite(case.pmin_mw), case.pmin_mw, 0.0)
-    high = np.maximum(np.where(np.isfinite(case.pmax_mw), case.pmax_mw, low), low + 1.0)
-    prices: Floats = (case.costs.per_unit(high) - case.costs.per_unit(low)) / (high - low)
-    return prices

@@ -12,7 +12,6 @@ from grid.case import Grid
 from grid.conditions import Conditions
 from grid.errors import InputError
 from grid.topology import Topology
-from models.features import average_prices
 from tasks.dataset.settings import MAX_INSTANCES, DatasetSettings
 
 _MOST_DEVIATIONS = 2.5  # regional factors are cut off here, so that no load changes sign
@@ -52,7 +51,7 @@ class Sampler:
         self._case, self._sweep, self._settings = case, sweep, sweep.settings
         regional = self._settings.sampler != "sweep"
         self._regions = find_regions(case, self._settings.regions) if regional else None
-        self._offers = average_prices(case)
+        self._offers = case.average_prices()
 
     def numbered(self, instances: Sequence[int]) -> Conditions:
         """These instances of the dataset."""
