@@ -96,7 +96,9 @@ def descend(
         moved = region.judge(point, screening, solution.value)
 
         enough = (accuracy if model.approximate else _COST_ACCURACY) * abs(solution.value)
-        reached = settled and region.merit - solution.value <= enough
+        # An exact LP's pattern may have left the seed behind, so it must match its own points.
+        known = region.merit if model.approximate else region.least_found
+        reached = settled and known - solution.value <= enough
         if model.approximate and region.merit < before - enough:
             # A step that the region or an overstated cut has cut short is not the last.
             reached &= not region.holds_back(point) and region.merit >= solution.value - enough

@@ -28,13 +28,15 @@ def examine(master: Master, search: Search, solution: Solution, outages: bool = 
     """Lines 4 to 12 of Algorithm 1."""
     instance, point = master.instance, master.point(solution)
     screening = instance.screen(point, outages=outages or instance.grid.lines < _FEW_LINES)
-    if not screening.complete and master.unpaid(screening, solution) <= _NOMINAL_FIRST:
-        screening = instance.screen(point)
+    if not screening.complete:
+        due = master.unpaid(screening, solution) <= _NOMINAL_FIRST
+        if instance.grid.slow or not due:  # a screened point is some way off
+            search.stand_in(point, screening)
+        if due:
+            screening = instance.screen(point)
     if search.improves(value := instance.value(point, screening)):
         search.offer(Candidate(value, point, master.binding_cuts(solution), screening), "ccga")
         master.narrow(search.value)
-    elif not screening.complete and instance.value_without_lines(point, screening.now) < INF:
-        search.stand_in(point, screening)
     # With no response the LP is exact, and its point is the answer, so its costs must be too.
     accuracy = search.gap / 50 if len(instance.events) else _COST_ACCURACY
     master.drop_idle_cuts(solution)

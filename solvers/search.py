@@ -21,6 +21,7 @@ _DESCENT_ROUNDS = 40
 _PLATEAUS = 3
 _TIE = 1e-5
 _ROUNDING = 1e-8  # the gap that LP arithmetic leaves when none is left in theory
+_MOST_BREACHES = 3_000_000
 _CHECK_SHARE = 0.1  # of the time, at most, goes to checks that only a listener needs
 
 
@@ -129,8 +130,15 @@ class Search:
         return verdict.allowed
 
     def stand_in(self, point: Floats, screening: Screening) -> None:
-        """Keep an unscreened point as the answer until there is a better, if one is awaited."""
-        if self.awaited and not self._checked and not self.instance.hard_limits:
+        """Keep an unscreened point as the answer until there is a better, if one is awaited.
+
+        A line that it overloads stays so after most outages, and each such breach has to be listed.
+        """
+        instance = self.instance
+        if not self.awaited or self._checked or instance.hard_limits:
+            return
+        few = len(screening.cells) * instance.grid.outages <= _MOST_BREACHES
+        if few and instance.value_without_lines(point, screening.now) < INF:
             self.check(Candidate(INF, point, (), screening), "ccga")
 
     def descend(

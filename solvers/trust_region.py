@@ -19,6 +19,7 @@ class TrustRegion:
     def __init__(self, model: DescentLp, seed: tuple[Floats, Screening]) -> None:
         self._model, self._radius, self._failures = model, _FIRST_RADIUS, 0
         self.merit = self._opened_at = INF
+        self.least_found = INF  # the merit of the LP's best point, which leaves the seed out
         self.centre: tuple[Floats, Screening] | None = None
         self._box = model.instance.box[:, : model.instance.dc.stop]
         if model.instance.balances(seed[0]):
@@ -29,6 +30,8 @@ class TrustRegion:
         """Move to a better point. Widen the region if the LP foresaw the gain, or narrow it."""
         merit = self._model.merit(point, screening)
         better = merit < self.merit
+        if predicted < INF:
+            self.least_found = min(self.least_found, merit)
         if self._model.approximate and predicted < self.merit < INF:
             self._failures = 0 if better else self._failures + 1
             if self._failures >= _FAILURES:

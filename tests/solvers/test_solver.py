@@ -218,3 +218,13 @@ def test_a_recovery_that_is_cut_short_is_no_dearer_than_its_seed(monkeypatch):
         result = solver.recover(case.load_mw, seed)
         assert result.status == "insecure"
         assert result.cost == pytest.approx(solver.checker.check(case.load_mw, seed).cost)
+
+
+def test_an_exact_descent_does_not_end_at_a_seed_that_its_pattern_has_left():
+    """The first LP puts a cheap unit behind a feeder at Pmax, far from this nearly secure seed."""
+    case = load_case("case1888_rte")
+    solver, loads = Solver(define_problem(case, overload_penalty=1500)), 0.8 * case.load_mw
+    best = solver.solve(loads)
+    offers = case.costs.slope[:, 0] * np.where(np.isin(np.arange(case.units), [107, 108]), 0.1, 1)
+    result = solver.recover(Conditions(loads, offers=offers), best.dispatch_mw)
+    assert result.cost < 1.005 * solver.solve(Conditions(loads, offers=offers)).cost
