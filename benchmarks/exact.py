@@ -10,7 +10,6 @@ from benchmarks.measure import (
     CASE118,
     CASE1354,
     CASE1888,
-    HERE,
     Options,
     Rows,
     Scenario,
@@ -22,7 +21,7 @@ from benchmarks.measure import (
     ratio,
     spread,
 )
-from benchmarks.trees import release_tree, run_in
+from benchmarks.trees import side_by_side
 from solvers.result import Outcome
 from solvers.settings import Backend, SolverSettings
 from solvers.solver import Solver
@@ -61,9 +60,7 @@ def release(options: Options) -> Rows:
             continue
         loads = scenario.loads(scenario.problem(), max(options.instances // share, 2))
         settings = {"gap": gap, "time_limit": options.limit_seconds}
-        ours, old = (
-            run_in(tree, scenario, loads, settings) for tree in (HERE, release_tree(options))
-        )
+        ours, old = side_by_side(options, scenario, loads, settings)
         proven = " / ".join(str(runs.count("optimal", "infeasible")) for runs in (ours, old))
         yield {
             "grid, loads": scenario.name,

@@ -20,7 +20,7 @@ from benchmarks.measure import (
     spread,
 )
 from benchmarks.projects import ensure_model
-from benchmarks.trees import release_tree, run_in
+from benchmarks.trees import release_tree, run_in, side_by_side
 from grid.arrays import Floats
 from models.predictor import load_predictor
 
@@ -33,8 +33,9 @@ def dispatch(options: Options) -> Rows:
     for scenario, predicting, loads, seeds in _predicted(options, CASE1354, CASE1888):
         ours, old = (
             replace(runs, seconds=runs.seconds + predicting)
-            for tree in (HERE, release_tree(options))
-            for runs in [run_in(tree, scenario, loads, settings, method="descent", seeds=seeds)]
+            for runs in side_by_side(
+                options, scenario, loads, settings, method="descent", seeds=seeds
+            )
         )
         exact = run_in(HERE, scenario, loads, settings)  # which owes nothing to the model
         shared = spread(options.baseline_instances, len(loads))

@@ -5,7 +5,7 @@ import pickle
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,8 @@ import numpy as np
 
 from benchmarks.measure import HERE, Options, Scenario, Skipped, progress
 from grid.arrays import Floats
+
+_TURNS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,22 @@ def release_tree(options: Options) -> Path:
         subprocess.run(["tar", "-x", "-C", scratch], input=archive.stdout, check=True)
         scratch.rename(tree)
     return tree
+
+
+def side_by_side(
+    options: Options, scenario: Scenario, loads: Floats, settings: dict[str, Any], **how: Any
+) -> tuple[Runs, Runs]:
+    """This tree's runs and the release's. A shared host's speed drifts, so they take turns.
+
+    An instance's time is its least over the turns.
+    """
+    trees, turns = (HERE, release_tree(options)), 1 if options.quick else _TURNS
+    rounds = [[run_in(t, scenario, loads, settings, **how) for t in trees] for _ in range(turns)]
+    ours, old = (
+        replace(runs[0], seconds=np.min([run.seconds for run in runs], axis=0))
+        for runs in zip(*rounds, strict=True)
+    )
+    return ours, old
 
 
 def run_in(
