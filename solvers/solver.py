@@ -52,7 +52,7 @@ class Solver:
         self._screen = Screen(Sensitivities(problem))
         self._switched: Recent[bytes, Screen] = Recent(KEPT_TOPOLOGIES)
         self._plain: Solver | None = None
-        self._margins: Margins | None = None
+        self.margins: Margins | None = None
 
     def prepare(self) -> "Solver":
         """Do now the set-up that the first solve would, unless it is long and needs a limit."""
@@ -69,7 +69,7 @@ class Solver:
     def with_margins(self, margins: Margins) -> "Solver":
         """A solver on the same factors that keeps these margins. Its caller judges the outages."""
         checker, tighter = self.without_outages().checker, copy(self)
-        tighter.checker, tighter._margins = checker, margins
+        tighter.checker, tighter.margins = checker, margins
         return tighter
 
     def instance(
@@ -87,7 +87,7 @@ class Solver:
             screen = self._switched.get(
                 key, lambda: Screen(Sensitivities(self.problem.switched_as(problem)))
             )
-        return Instance(screen, problem, conditions, objective, effort or Effort(), self._margins)
+        return Instance(screen, problem, conditions, objective, effort or Effort(), self.margins)
 
     def solve(
         self,

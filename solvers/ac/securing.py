@@ -1,9 +1,9 @@
 """Solve in DC, check in AC, feed back losses and margins, and go round until the check passes."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial, reduce
 
 from grid.ac.checker import AcChecker
 from grid.checker import Checker
@@ -101,6 +101,11 @@ class AcSolver:
         result = replace(best.judged.result, dc_cost=dc.cost, turns=turns, lessons=best.lessons)
         found = Secured(outcome, result, advice=None if outcome.secure or interrupted else advice)
         return _priced(found, best) if job.prices and not interrupted else found
+
+    def allowing_for(self, taught: Sequence[Lessons]) -> Solver:
+        """A solver that keeps the widest of these margins, wherever it can."""
+        widest = reduce(partial(joined, shrinking=False), taught)
+        return self._yielding.with_margins(widest.margins)
 
     def _turns(
         self, solver: Solver, conditions: Conditions, dc: Outcome, job: Job, earlier: Lessons | None

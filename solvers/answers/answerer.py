@@ -118,18 +118,19 @@ class Answerer:
         done: Sequence[Answer] = (),
         recovered: Sequence[Answer] = (),
         listener: Listener | None = None,
+        after: Answer | None = None,
     ) -> Iterator[Answer]:
         """Answer each question in turn. Ctrl-C in a solve gives its best so far, as interrupted.
 
         Checks and bounds go by batches. Neighbouring instances are usually alike, so a solve with
-        no dispatch to start from takes the last one. `done` are the first answers of an earlier
-        call, and this one goes on as that would have. A proof starts from its row of `recovered`,
-        if there is one.
+        no dispatch to start from takes the last one, and at first `after`. `done` are the first
+        answers of an earlier call, and this one goes on as that would have. A proof starts from its
+        row of `recovered`, if there is one.
         """
         if not request.from_dispatch:
             require_costs(self.problem.case, questions.conditions)
         self.prepare(request)
-        last, size = next((a for a in reversed(done) if a.findings), None), self._batch
+        last, size = next((a for a in reversed(done) if a.findings), after), self._batch
         for begin in range(len(done) // size * size, len(questions), size):
             rows = range(begin, min(begin + size, len(questions)))
             batch = self._asked(request, questions, rows, rows.stop <= len(recovered))

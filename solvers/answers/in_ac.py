@@ -12,7 +12,6 @@ from grid.support.wording import listing
 from solvers.answers.answer import Answer
 from solvers.answers.naming import Naming
 from solvers.answers.questions import Request
-from solvers.answers.ties import Manner
 
 AC_FIGURES = (
     *("losses_mw", "signal", "worst_loading", "highest_signal"),
@@ -20,18 +19,12 @@ AC_FIGURES = (
 )
 
 
-def require_ac(request: Request, case: Grid, manner: Manner | None) -> None:
+def require_ac(request: Request, case: Grid) -> None:
     """Refuse before any work what cannot be done in AC, and name what the case's data lacks."""
     if not request.ac:
         return
     if request.method == "prove":
         raise InputError("no bound is claimed for the AC problem, so --ac takes no gap to prove")
-    if manner in ("planned", "alone"):
-        raise InputError(
-            "--ac secures one instance at a time, so it does not plan with --commit optimise, "
-            "--ramps or --storage; plan without it, and then judge the plan with check --ac, or "
-            "give its --commitment-out to solve --ac as --commitment"
-        )
     if (left_out := usable_ac(case).left_out) is not None and len(left_out):
         notify(f"{case.name}: the AC power flow leaves out {listing(left_out.tolist(), 4)}")
 

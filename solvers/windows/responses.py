@@ -70,6 +70,8 @@ class Responses:
         lp, states, losses = self._lp, self._instance.states, self._instance.losses
         point = np.append(self._outputs.point, lp.one)
         lone = states.tripped[events] & (self.most_mw[1, events] == 0)
+        if (extra := self._instance.extra_mw) is not None:
+            lone &= extra[events] == 0
         self.amount[0, events[lone]] = point[states.lost_units.take(events[lone])[1]]
         events = events[~lone]
         directions, places = pairs(self.most_mw[:, events] > 0)

@@ -64,6 +64,8 @@ class PlanSearch:
                 self._anywhere()
         if self._best is None:
             return None
+        if self.model.solver.margins:  # the model keeps them for units that are off, too
+            return self._best[0]
         if contradicts(self.bound, self.cost, BREACH_MW):
             raise FalseBound.against(self.bound, self.cost)
         bound = min(self.bound, self.cost)

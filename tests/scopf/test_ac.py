@@ -95,15 +95,6 @@ def test_a_model_and_the_nearest_dispatch_pass_too(scopf, model):
     assert "no gap to prove" in scopf(f"dispatch {model} --ac --prove 0.01").err
 
 
-def test_a_plan_is_refused_and_can_be_checked(scopf):
-    line = "case5_pjm --outages none --loads loads.csv --commit optimise"
-    refused = scopf(f"solve {line} --ac")
-    assert refused.code == 2 and "--commitment-out" in refused.err
-    scopf(f"solve {line} --out plan.csv --workers 1")
-    checked = scopf(f"check {line} --dispatch plan.csv --ac --json --workers 1").records
-    assert [record["ac"]["losses_mw"] > 1 for record in checked] == [True] * 3
-
-
 def test_python_has_the_same(cache):
     case = api.load_case("case5_pjm", gamma=1)
     solved = api.solve(case, scale=0.7, ac=True)
