@@ -11,7 +11,7 @@ grid:
   gamma_file: null
   # The outages to survive.
   outages: generators
-  # Table of outages; replaces `outages`.
+  # Table or .con file; replaces `outages`.
   outage_file: null
   # How branch data becomes a DC flow.
   dc_model: matpower
@@ -35,8 +35,9 @@ grid:
   dc_lines: fixed
   # Table of phase shifters whose angles are chosen, or `case` for its own.
   phase_shifters: null
-  # Table of the branches whose limits hold after outages; null for all.
+  # Table or .mon file of the branches limited after outages; null for all.
   monitor: null
+  # The .sub file with the subsystems that .con and .mon files name.
   subsystems: null
   # Table of limits on sums of flows.
   interfaces: null

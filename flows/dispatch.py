@@ -45,7 +45,7 @@ def dispatch_flow(
         report=folder / "report.html" if settings.report else None,
         prices=settings.report and Request(method).can_be_priced,
     )
-    request = files.request(method, effort(settings.prove, settings.time_limit))
+    request = files.request(method, effort(settings.prove, settings.time_limit), ac=settings.ac)
     study = Study(Answerer(table.problem), table, request, predictor)
     strict = not (prices or settings.prediction_only)
     failing = ("unknown", "infeasible", *["insecure"] * strict)

@@ -28,7 +28,7 @@ def register(commands: Any) -> None:
     init.add_argument(
         "--case",
         metavar="FILE",
-        help="your own MATPOWER or PSS/E file, or a PGLib name; settings are fitted to it",
+        help="your own MATPOWER, PSS/E or PyPSA case, or a PGLib name; settings are fitted to it",
     )
     init.add_argument("--costs", metavar="FILE", help="its cost curves: a .rop file or a table")
 

@@ -28,6 +28,7 @@ class DispatchSettings(ConditionSettings):
     shed_price: float | None = Field(
         None, gt=0, description="Lets load be shed bus by bus, at this $/MWh; null for the model's."
     )
+    ac: bool = Field(False, description="Make each dispatch pass the AC check too.")
     time_limit: float | None = Field(60.0, gt=0, description="Seconds for one instance.")
     report: bool = Field(False, description="Work out prices, and write the report page.")
 

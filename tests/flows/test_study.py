@@ -137,6 +137,12 @@ def test_dispatch_works_on_its_defaults(project):
     assert last_run(project).info.status == "FINISHED"
 
 
+def test_a_dispatch_with_ac_covers_its_losses(project):
+    dispatch_flow(DispatchSettings(ac=True), ONE, project)
+    record = json.loads((project.root / project.output / "dispatch.jsonl").read_text())
+    assert sum(record["dispatch_mw"]) - 700 == pytest.approx(record["ac"]["losses_mw"], rel=0.011)
+
+
 def test_a_dispatch_that_fails_says_why_and_is_not_green(project):
     with pytest.raises(StageError, match=r"(?s)1 infeasible.*c: Why: .*can give only"):
         dispatch_flow(DispatchSettings(loads="loads.csv"), ONE, project)
