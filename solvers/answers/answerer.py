@@ -1,7 +1,7 @@
 """From questions to answers: solve, recover, prove or check, then prices and a diagnosis."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -14,10 +14,9 @@ from grid.inputs.costing import require_costs
 from grid.problem import Problem
 from grid.support.arrays import Floats, Ints
 from grid.support.recent import Recent
-from grid.verdict import Verdict
 from solvers.ac.job import Job
-from solvers.answers.answer import WORST_FEW, Answer, Breached, Findings, Rung, outage_code
-from solvers.answers.coverage import Coverage, Coverages
+from solvers.answers.answer import Answer, Rung
+from solvers.answers.coverage import Coverages
 from solvers.answers.ladder import (
     as_answer,
     bounded,
@@ -28,7 +27,8 @@ from solvers.answers.ladder import (
     within_bounds,
 )
 from solvers.answers.questions import Questions, Request
-from solvers.answers.redispatch import Redispatch, nearest_secure
+from solvers.answers.redispatch import nearest_secure
+from solvers.answers.telling import Asked, told
 from solvers.dual.bounder import Bounder
 from solvers.effort import Effort
 from solvers.errors import SolverError
@@ -51,16 +51,6 @@ DIAGNOSES = 3
 _MOST_IN_BATCH = 128
 _BATCH_PAIRS = 200_000_000  # of a line and an outage, any of which a wild dispatch may breach
 _NOTHING, _NO_LINES = Outcome("unknown", 0.0), np.zeros(0, dtype=np.int64)
-
-
-@dataclass(frozen=True, eq=False)
-class _Asked:
-    """One instance, with what its batch has made of the dispatch that came with it."""
-
-    conditions: Conditions
-    coverage: Coverage
-    given: Outcome
-    watched: Ints
 
 
 class Answerer:
@@ -164,7 +154,9 @@ class Answerer:
     def settled(self, request: Request, conditions: Conditions, outcome: Outcome) -> Answer:
         """The answer for an instance that has been solved elsewhere, with prices if asked for."""
         [coverage] = self._coverages.of(conditions[None])
-        answer = self._told(request, _Asked(conditions, coverage, outcome, _NO_LINES), outcome)
+        answer = told(
+            self.problem, request, Asked(conditions, coverage, outcome, _NO_LINES), outcome
+        )
         return self._priced(answer, conditions, outcome) if request.prices else answer
 
     @cached_property
@@ -174,7 +166,7 @@ class Answerer:
 
     def _asked(
         self, request: Request, questions: Questions, rows: range, begun: bool
-    ) -> list[_Asked]:
+    ) -> list[Asked]:
         """Some instances, with their dispatches judged and bounded as far as the method needs."""
         conditions, method = questions.conditions[rows.start : rows.stop], request.method
         watched = _NO_LINES if questions.watched is None else questions.watched
@@ -196,7 +188,7 @@ class Answerer:
             for place, outcome in zip(places.tolist(), found, strict=True):
                 given[place] = replace(outcome, seconds=outcome.seconds + questions.seconds)
         parts = zip(conditions, self._coverages.of(conditions), given, strict=True)
-        return [_Asked(*part, watched) for part in parts]
+        return [Asked(*part, watched) for part in parts]
 
     def _given(self, questions: Questions, rows: range) -> tuple[Ints, Floats, Held]:
         """Which of these rows have a dispatch, that, and the held controls that are decisions."""
@@ -209,7 +201,7 @@ class Answerer:
     def _answer(
         self,
         request: Request,
-        asked: _Asked,
+        asked: Asked,
         last: Outcome | None,
         first: Answer | None,
         tell: _Tell,
@@ -236,15 +228,17 @@ class Answerer:
                     if tell and answer.findings and not first:
                         tell(answer)
                     answer = self._proven(request, asked, answer, tell)
-            answer = answer or self._told(request, asked, outcome)
+            answer = answer or told(self.problem, request, asked, outcome)
         except SolverError as error:
             failure = f"the solver failed: {error}"
-            answer = answer or self._told(request, asked, replace(_NOTHING, failure=failure))
+            answer = answer or told(
+                self.problem, request, asked, replace(_NOTHING, failure=failure)
+            )
             answer = replace(answer, failure=failure)
         priced = request.prices and request.can_be_priced
         return self._priced(answer, conditions, answer.outcome) if priced else answer
 
-    def _in_ac(self, request: Request, asked: _Asked, last: Answer | None) -> Answer:
+    def _in_ac(self, request: Request, asked: Asked, last: Answer | None) -> Answer:
         """The DC answer, and then the turns between the two models."""
         conditions, settings = asked.conditions, request.settings
         near = asked.given.dispatch_mw if request.method == "nearest" else None
@@ -263,23 +257,25 @@ class Answerer:
         else:
             lessons = last.ac.lessons if last and last.ac else None
             secured = self.ac.secure(self.solver, conditions, first.outcome, job, lessons)
-        answer = self._told(request, asked, secured.outcome)
+        answer = told(self.problem, request, asked, secured.outcome)
         found = secured.result and secured.result.kept(request.flows, request.every_breach)
         advice = answer.advice or secured.advice
         return replace(answer, ac=found, prices=secured.prices, advice=advice)
 
-    def _approached(self, request: Request, asked: _Asked) -> Answer:
+    def _approached(self, request: Request, asked: Asked) -> Answer:
         """The first two rungs. Prices are those of a descent that has gone to its end."""
         settings, outcome = request.settings, as_answer(asked.given, request.settings.gap)
         if is_proven(outcome, settings.gap) and not request.prices:
-            return self._told(request, asked, outcome, "prediction")
+            return told(self.problem, request, asked, outcome, "prediction")
         parts = self.solver, self.bounder, asked.conditions, asked.given, asked.watched
-        return self._told(request, asked, descended(*parts, settings, request.prices), "descent")
+        return told(
+            self.problem, request, asked, descended(*parts, settings, request.prices), "descent"
+        )
 
     def _proven(
         self,
         request: Request,
-        asked: _Asked,
+        asked: Asked,
         first: Answer,
         tell: _Tell,
     ) -> Answer:
@@ -291,13 +287,15 @@ class Answerer:
         listen = self._telling(tell, request, asked, "exact")
         kept = replace(kept, verdict=verdict, failure=first.failure)
         outcome = prove(self.solver, conditions, kept, request.settings, listen)
-        return first if outcome is kept else self._told(request, asked, outcome, "exact")
+        return first if outcome is kept else told(self.problem, request, asked, outcome, "exact")
 
     def _telling(
-        self, tell: _Tell, request: Request, asked: _Asked, rung: Rung | None
+        self, tell: _Tell, request: Request, asked: Asked, rung: Rung | None
     ) -> Callable[[Outcome], None] | None:
         return (
-            None if tell is None else lambda so_far: tell(self._told(request, asked, so_far, rung))
+            None
+            if tell is None
+            else lambda so_far: tell(told(self.problem, request, asked, so_far, rung))
         )
 
     def _priced(self, answer: Answer, conditions: Conditions, outcome: Outcome) -> Answer:
@@ -309,65 +307,3 @@ class Answerer:
             return replace(answer, failure=f"no prices: {error}")
         except KeyboardInterrupt:
             return replace(answer, outcome=replace(answer.outcome, interrupted=True))
-
-    def _told(
-        self, request: Request, asked: _Asked, outcome: Outcome, rung: Rung | None = None
-    ) -> Answer:
-        verdict, coverage, case = outcome.verdict, asked.coverage, self.problem.case
-        found = self._findings(request, verdict, coverage, outcome.held) if verdict else None
-        if found and not case.has_costs and asked.conditions.uncosted(case).any():
-            outcome, found = replace(outcome, cost=None), replace(found, generation_cost=None)
-        start = asked.given.dispatch_mw if found and request.method == "nearest" else None
-        return Answer(
-            outcome=replace(outcome, verdict=None, trace=()),
-            load_mw=float(asked.conditions.loads_mw.sum()),
-            left_out=coverage.left_out,
-            findings=found,
-            advice=_advice(request, self.problem, asked.given, outcome),
-            failure=outcome.failure,
-            rung=rung,
-            redispatch=None if start is None else Redispatch.of(case, start, outcome),
-        )
-
-    def _findings(
-        self, request: Request, verdict: Verdict, coverage: Coverage, held: Held
-    ) -> Findings:
-        lost = verdict.lost_load_mw
-        angle_branches, angles = coverage.angles.breaches(verdict.flows_mw, held.shift_deg)
-        return Findings(
-            max_violation_mw=verdict.max_violation_mw,
-            violation_count=verdict.violation_count,
-            breaches=Breached.of(verdict, None if request.every_breach else WORST_FEW),
-            generation_cost=verdict.generation_cost,
-            overload_mw=verdict.overload_mw,
-            unserved_mw=verdict.unserved_mw,
-            surplus_mw=verdict.surplus_mw,
-            missing_response_mw=verdict.missing_response_mw,
-            shed_mw=verdict.shed_mw,
-            lost_load_outages=np.array([outage_code(self.problem, o) for o in lost], np.int64),
-            lost_load_mw=np.array(list(lost.values())),
-            interface_flows_mw=verdict.interface_flows_mw,
-            angle_branches=angle_branches,
-            angles_deg=angles,
-            flows_mw=verdict.flows_mw if request.flows else None,
-        )
-
-
-def _advice(request: Request, problem: Problem, given: Outcome, outcome: Outcome) -> str | None:
-    if outcome.status != "unknown":
-        return None
-    if outcome.interrupted:
-        return "the run was interrupted before this instance had a dispatch; run it again"
-    if request.method in ("check", "predict", "nearest") and given.dispatch_mw is None:
-        return "the table has no dispatch for this instance"
-    tries = []
-    if problem.overload_penalty is None or problem.shortfall_penalty is None:
-        tries.append("--soft, which prices breaches and so has a dispatch early")
-    if len(problem.outages):
-        tries.append("fewer outages (--outages, --outage-file) or lines (--monitor)")
-    if outcome.failure:
-        return f"{outcome.failure}; try {', or '.join(tries or ['another --gap'])}"
-    if request.settings.time_limit is None:
-        cause = "the search ended with neither a dispatch nor a proof that there is none"
-        return f"{cause}; try {', or '.join(tries or ['another --gap'])}"
-    return f"time ran out; try {', or '.join(['a longer --time-limit', *tries])}"
