@@ -176,7 +176,7 @@ def _problem_options(parser: argparse.ArgumentParser, title: str) -> Any:
     add("--storage", metavar="FILE", help="table of batteries and pumped hydro")
 
     add = parser.add_argument_group("priced breaches").add_argument
-    add("--soft", **switch, help="always answer: overloads at 1,500 and shortfall at 10,000 $/MW")
+    add("--soft", **switch, help="price breaches: overloads 1,500 and shortfall 10,000 $/MW")
     add("--overload-penalty", metavar="PRICE", type=float, help="allow overloads, at this $/MW")
     add(
         "--shortfall-penalty",

@@ -42,6 +42,7 @@ class Diagnosis:
     gamma_file: str | None = None  # whose values override the one gamma
     pmin_to_blame: bool = False  # the load would be within the units' range if they could turn off
     advice: tuple[str, ...] = ()  # other remedies, in words
+    has_price: bool = True  # under --soft; a store's final energy has none
 
     @property
     def remedies(self) -> tuple[str, ...]:
@@ -72,10 +73,8 @@ class Diagnosis:
                 "grid.outages or grid.outage_file)"
             )
         breach = "overloads" if self.soft_limits_help else "shortfall"
-        return (
-            *found,
-            f"--soft (or grid.soft) gives the least bad dispatch, and prices its {breach}",
-        )
+        soft = f"--soft (or grid.soft) gives the least bad dispatch, and prices its {breach}"
+        return (*found, soft) if self.has_price else tuple(found)
 
     @property
     def text(self) -> str:

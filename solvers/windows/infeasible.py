@@ -24,6 +24,7 @@ _LISTED = 5
 _ANY_PLAN = 0.5  # a gap, for trials that ask only whether there is a plan
 _TRIAL_SHARE = 0.1  # of the usual budget
 _AMPLE_MWH = 1e6
+_LESS_ENERGY = "lower that store's final_mwh (--storage)"
 _UNPROVEN = "it is not proven that there is none", ("a --window-gap makes the search go on",)
 
 
@@ -69,13 +70,15 @@ def least_bad(
     trials = _Trials(solver, window, settings, effort)
     lone = [row for row in rows if proven and trials.fails_alone(row)]
     cause, advice = trials.cause(lone) if proven else _UNPROVEN
-    cause = shortfalls[0] if shortfalls else cause
+    if shortfalls:
+        cause, advice = shortfalls[0], (_LESS_ENERGY, *advice)
     heading = (
         f"{'there is' if proven else 'the search found'} no plan for {_span(window)}: {cause}. "
         f"The least bad plan fails at {listing([window.names[row] for row in rows])}"
     )
     for row in rows:
         diagnosis = _diagnosis(problem.case, plan.instances[row], heading, advice)
+        diagnosis = replace(diagnosis, has_price=not shortfalls)
         outcome = Outcome("infeasible" if proven else "unknown", instances[row].outcome.seconds)
         instances[row] = replace(instances[row], outcome=outcome, diagnosis=diagnosis)
     return Plan(instances, None, None, None)

@@ -110,6 +110,7 @@ def test_a_window_with_no_plan_names_the_hours_and_the_cause(loads, more, fails,
     assert all(one.outcome.secure == (one.diagnosis is None) for one in plan.instances)
     text = plan.instances[failed[0]].diagnosis.text
     assert words in text
+    assert ("final_mwh" in text) == ("must end with" in text) == ("--soft" not in text)
     assert f"no plan for 0:00 to {len(loads) - 1}:00" in text
     assert f"fails at {failed[0]}:00" in text
 
