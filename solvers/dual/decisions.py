@@ -55,7 +55,8 @@ class Decisions:
         highest = np.where(others > lost, lost / others.clip(min=SAFETY_MW), 1.0)
         self.highest_signal = np.ascontiguousarray(highest[:, factors.trips])
         # A unit that can draw power may ask for a response downwards, for which there is no row.
-        self.trip_in_force = np.ascontiguousarray((runs & (low >= 0))[:, factors.tripped])
+        produces = (runs & (low >= 0))[:, factors.tripped]
+        self.trip_in_force = np.ascontiguousarray(produces & self.in_force[:, factors.trips])
 
     def pieces(self, dispatch_mw: Floats, missing_mw: Floats) -> tuple[Floats, Floats]:
         """Each column's cost as points and slopes, which is exact unless it is curved."""

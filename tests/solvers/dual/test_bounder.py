@@ -15,6 +15,7 @@ from solvers.dual import bounder, factors, relaxation
 from solvers.dual.bounder import Bounder
 from solvers.settings import SolverSettings
 from solvers.solver import Solver
+from tests.cases import gen, linear, read_case
 from tests.general import BOUNDS, FEATURES, general_instance
 from tests.grids import random_case
 from tests.solvers.test_general_model import MIXED_SEEDS, SEEDS, close, drawn, mixed_features
@@ -193,3 +194,14 @@ def test_instances_on_different_topologies_get_the_bounds_that_they_get_alone():
         for row in range(6)
     ]
     assert together == pytest.approx(alone, rel=1e-9)
+
+
+def test_a_floor_does_not_put_in_force_the_loss_of_a_unit_that_can_draw_power(tmp_path):
+    """Unit 2 is cheap. Its loss would overload branch 2, but only producers' losses count."""
+    units, costs = [gen(1), gen(2, pmin=-50), gen(3)], [linear(20), linear(10), linear(50)]
+    case = read_case(tmp_path, gen=units, gencost=costs)
+    problem = define_problem(case, gamma=np.array([1.0, 1.0, 0.0]), overload_penalty=100.0)
+    conditions = Conditions(case.load_mw, floor_mw=np.array([np.nan, 10.0, np.nan]))
+    best = Solver(problem, EXACT).solve(conditions)
+    assert best.cost == pytest.approx(1500)
+    assert_below(problem, conditions, best.dispatch_mw, best.cost, 0)
