@@ -38,6 +38,8 @@ MOST_LISTED = 1_000_000
 
 OVERLOAD = np.isin(KINDS, ("line", "interface", "angle"))
 
+_NO_PLACES = np.zeros(0, dtype=np.int64)
+
 
 @dataclass(frozen=True)
 class Violation:
@@ -137,7 +139,9 @@ class Verdict:
 
     @cached_property
     def max_violation_mw(self) -> float:
-        return float(self.breaches.excess_mw.max(initial=0.0))
+        excess, scattered = self.breaches.excess_mw, self._scattered
+        largest = float(excess.max(initial=0.0))
+        return max(largest, float(excess[scattered].sum())) if len(scattered) else largest
 
     @property
     def secure(self) -> bool:
@@ -194,13 +198,14 @@ class Verdict:
     def violation_count(self) -> int:
         """All breaches beyond the tolerance, listed or not."""
         if self.breaches.totals:
-            return self.breaches.totals.count
-        return int((self.breaches.excess_mw > TOLERANCE_MW).sum())
+            return self.breaches.totals.count + len(self._scattered)
+        return int((self.breaches.excess_mw > TOLERANCE_MW).sum()) + len(self._scattered)
 
     @cached_property
     def violations(self) -> tuple[Violation, ...]:
         """The largest breaches beyond the tolerance, worst first."""
-        return tuple(self.largest(min(self.listed, self.violation_count)))
+        beyond = np.flatnonzero(self.breaches.excess_mw > TOLERANCE_MW)
+        return tuple(self._largest(self.listed, np.append(beyond, self._scattered)))
 
     @cached_property
     def worst(self) -> Violation | None:
@@ -209,9 +214,13 @@ class Verdict:
 
     def largest(self, count: int) -> Iterator[Violation]:
         """The largest breaches, worst first."""
-        found, places = self.breaches, np.arange(len(self.breaches))
-        if 0 < count < len(found):
-            places = places[found.excess_mw >= np.partition(found.excess_mw, -count)[-count]]
+        return self._largest(count, np.arange(len(self.breaches)))
+
+    def _largest(self, count: int, places: Ints) -> Iterator[Violation]:
+        found = self.breaches
+        if 0 < count < len(places):
+            excess = found.excess_mw[places]
+            places = places[excess >= np.partition(excess, -count)[-count]]
         for place in places[np.argsort(-found.excess_mw[places], kind="stable")[:count]].tolist():
             kind, element = KINDS[found.kind[place]], int(found.element[place])
             outage = self.problem.outages[lost] if (lost := found.outage[place]) >= 0 else None
@@ -226,6 +235,19 @@ class Verdict:
             island = self.problem.topology.island[element] if element >= 0 else 0
             return "unserved load" if self.imbalance_mw[island] > 0 else "surplus"
         return ""
+
+    @property
+    def _scattered(self) -> Ints:
+        """The sheds that are each within the tolerance, if together they are beyond it.
+
+        The tolerance is for all of them, as it is for an imbalance. Or a large grid could shed tens
+        of MW, a little at each bus, and be called secure.
+        """
+        if self.base.case.shed_price is None:
+            return _NO_PLACES
+        found = self.breaches
+        slight = (found.kind == KINDS.index("shed")) & (found.excess_mw <= TOLERANCE_MW)
+        return np.flatnonzero(slight & (found.excess_mw[slight].sum() > TOLERANCE_MW))
 
     @cached_property
     def _totals(self) -> dict[Kind, float]:

@@ -9,10 +9,13 @@ import pytest
 from grid.check import oracle
 from grid.checker import Checker
 from grid.conditions import Conditions
+from grid.held import with_shedding
+from grid.problem import define_problem
 from solvers.dual.bounder import Bounder
 from solvers.explain.prices import price
 from solvers.solver import Solver
 from tests.general import BOUNDS, HELD_FEATURES, general_instance
+from tests.grids import random_case
 from tests.solvers.test_general_model import (
     EXACT,
     assert_priced_alike,
@@ -107,3 +110,22 @@ def test_a_bus_price_is_that_of_one_more_mw_and_never_passes_the_shed_price():
                 seed
             )
     assert at_the_cap >= 3
+
+
+def test_a_little_shed_at_each_of_many_buses_is_not_secure():
+    case = with_shedding(random_case(0, 8, 6, tightness=0.1), 1000.0)
+    solver = Solver(define_problem(case, outages="none"))
+    served, loaded = solver.solve(case.load_mw).dispatch_mw, case.load_mw > 1
+
+    def shedding(each_mw):
+        dispatch = served.copy()
+        dispatch[case.first_shed :] = each_mw * loaded
+        dispatch[served.argmax()] -= each_mw * loaded.sum()
+        return solver.checker.check(case.load_mw, dispatch)
+
+    assert shedding(0.04 / loaded.sum()).secure
+    verdict = shedding(0.04)
+    assert verdict.allowed and not verdict.secure
+    assert verdict.max_violation_mw == pytest.approx(verdict.shed_mw)
+    assert [one.kind for one in verdict.violations] == ["shed"] * loaded.sum()
+    assert verdict.violation_count == loaded.sum()
