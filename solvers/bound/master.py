@@ -13,7 +13,7 @@ from grid.contingency.operation import Operation
 from grid.physics.response import DOWN, UP
 from grid.support.arrays import Bools, Floats, Ints, distinct
 from solvers.bound.hull import Hull
-from solvers.bound.nearby import Nearby
+from solvers.bound.nearby import Nearby, distance_limits_signals
 from solvers.bound.projection import Projected, Projection
 from solvers.instance import Instance
 from solvers.lp.cut_flows import CutFlows
@@ -42,7 +42,7 @@ class Master(DispatchLp[Projected]):
         self._cutoff = cutoff
         self._highest: Floats | None = None
         self._least_room = np.zeros(self.reserve.total.shape)
-        near = not instance.on_cost and instance.plain and cutoff < INF
+        near = cutoff < INF and distance_limits_signals(instance)
         self._nearby = Nearby(instance, cutoff) if near else None
 
     def solve(self, cutoff: float = INF) -> Solution | None:

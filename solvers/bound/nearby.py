@@ -22,8 +22,20 @@ from solvers.lp.reserve import Reserve
 from solvers.soundness import SAFETY_MW
 
 
+def distance_limits_signals(instance: Instance) -> bool:
+    """Whether the objective is `distance_from`, and each event loses one producing generator.
+
+    A store moves without adding to the distance, so none may respond or be lost.
+    """
+    if instance.on_cost or not instance.plain:
+        return False
+    generators = instance.problem.case.generators
+    lost = instance.states.lost_units.take(instance.events)[1]
+    return not (instance.response_limit[generators:].any() or (lost >= generators).any())
+
+
 class Nearby:
-    """For an objective from `distance_from`, and events that each lose one producing unit."""
+    """For an instance in which `distance_limits_signals`."""
 
     def __init__(self, instance: Instance, cutoff: float) -> None:
         self._instance, states, case = instance, instance.states, instance.problem.case

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from grid.case import Stores
 from grid.check import oracle
 from grid.checker import Checker
 from grid.conditions import Conditions
-from grid.held import with_shedding
+from grid.held import with_shedding, with_stores
 from grid.problem import define_problem
 from solvers.dual.bounder import Bounder
 from solvers.explain.prices import price
@@ -129,3 +130,20 @@ def test_a_little_shed_at_each_of_many_buses_is_not_secure():
     assert verdict.max_violation_mw == pytest.approx(verdict.shed_mw)
     assert [one.kind for one in verdict.violations] == ["shed"] * loaded.sum()
     assert verdict.violation_count == loaded.sum()
+
+
+@pytest.mark.parametrize("seed", [7, 52])
+def test_the_nearest_dispatch_is_proven_though_stores_respond_and_move_for_nothing(
+    seed, monkeypatch
+):
+    rng, ones = np.random.default_rng(seed), np.ones(2)
+    stores = Stores(np.array(["a", "b"]), 100 * ones, 0.9 * ones, ones, ones, 2 * ones)
+    buses, power = rng.integers(8, size=2), rng.uniform(20, 60, 2)
+    case = with_stores(random_case(seed, 8, 6, tightness=1.1), stores, buses, power)
+    solver, start = Solver(define_problem(case, gamma=0.4), EXACT), np.zeros(case.units)
+    start[:6] = case.pmax_mw[:6] * rng.random(6)
+    found = solver.recover(case.load_mw, start, "nearest")
+    monkeypatch.setattr("solvers.bound.master.Nearby", lambda *_: None)
+    least = np.abs(solver.recover(case.load_mw, start, "nearest").dispatch_mw - start)[:6].sum()
+    assert found.failure is None
+    assert found.distance_bound_mw == pytest.approx(least, abs=1e-3)
