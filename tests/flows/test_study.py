@@ -97,12 +97,17 @@ def test_a_study_whose_answers_do_not_all_arrive_says_so_and_writes_nothing(proj
 
 
 @pytest.mark.filterwarnings("ignore::grid.errors.InputWarning")
-def test_names_stay_text_in_prefects_result(project, prefect_api):
+def test_a_study_runs_in_ac_and_names_stay_text_in_its_results(project, prefect_api):
     name = "![a](b) <i>*c*"
     (project.root / "lost.csv").write_text(f"group,branch\n{name},4\n{name},5\nother,1\n")
     (project.root / f"{name}.csv").write_text("id,gen_1\na,40\nb,40\nc,40\nd,40\n")
     grid = GRID.model_copy(update={"outage_file": "lost.csv"})
-    study_flow(StudySettings(loads="loads.csv", pmax=[f"{name}.csv"]), grid, ONE, project)
+    study_flow(StudySettings(loads="loads.csv", pmax=[f"{name}.csv"], ac=True), grid, ONE, project)
+    folder = project.root / project.output
+    results = pd.read_csv(folder / "study.csv", index_col="id")
+    assert results["status"]["b"] == "secure" and results["ac_losses_mw"]["b"] > 1
+    report = (folder / "report.html").read_text(encoding="utf-8")
+    assert "Loading in DC and in AC" in report and "<i>*c*" not in report
     mine = {"flow_runs": {"id": {"any_": [last_run(project).data.tags["prefect_flow_run"]]}}}
     found = httpx.post(f"{prefect_api}/artifacts/filter", json=mine).json()
     (text,) = (artifact["data"] for artifact in found if artifact["type"] == "markdown")
