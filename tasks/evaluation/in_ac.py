@@ -76,8 +76,9 @@ def ac_table(by_model: dict[str, list[Record]]) -> Table:
         for stage in STAGES
     ]
     note = (
-        "Each dispatch before `check --ac`. Loading is an instance's highest, in any state. The "
-        "first two rows of a model cover no losses, which their response must then make up. The "
-        "last is what `dispatch --ac` gives. Times include the check."
+        "Each dispatch as `check --ac` judges it. Loading is an instance's highest, in any state "
+        "that has a solution. The first two rows of a model cover no losses, which their response "
+        "must then make up. The last is what `dispatch --ac` gives. Times include the check, and "
+        "not the prediction."
     )
     return Table("ac", "In AC", note, rows)
