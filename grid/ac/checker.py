@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grid.ac.circuit import Circuit
+from grid.ac.condensers import outages_in_ac
 from grid.ac.findings import NOMINAL, AcFindings
 from grid.ac.limits import Near, Tally
 from grid.ac.newton import Flow, Newton, Start
@@ -85,8 +86,9 @@ class AcChecker:
         """Each state by its code, with its solution. `problem` has the conditions in it."""
         states, nominal = self._nominal(problem, loads_mw, dispatch_mw, held)
         yield NOMINAL, states.nominal, nominal
-        for outage in problem.outages if nominal else ():
-            assert nominal
+        if nominal is None:
+            return
+        for outage in outages_in_ac(problem):
             state = states.after(outage)
             yield outage.code(problem.case), state, self._newton.solve(state, nominal)
 
@@ -145,24 +147,22 @@ class AcChecker:
         lost += (
             state.drawn[1].real * (volts - 1) + state.drawn[2].real * (volts**2 - 1)
         ) * state.live
-        # Each island's generation beyond its load, as far as that is for the losses.
-        spare = flow.extra < -self._allowance(flow)
-        given = np.where(spare, flow.losses, flow.losses - flow.extra)
-        given = np.where(given * flow.losses > 0, given, 0.0)
-        share = np.divide(given, flow.losses, out=np.zeros(len(given)), where=given != 0)
-        share = np.minimum(
-            share, 1 + self._allowance(flow) / np.maximum(np.abs(flow.losses), 1e-12)
-        )
+        allowance = self._allowance(flow)
         outputs = dispatch_mw.copy()
         outputs[problem.response_limit_mw > 0] += flow.moves * case.base_mva
         delivery = self._newton.delivery(state, flow)
         mean = totals(island, delivery * load_shares(loads_mw, island))
         return Losses(
             at_buses_mw=lost * case.base_mva,
-            dispatched_mw=lost * share[island] * case.base_mva,
-            unmet_mw=float(
-                (np.abs(flow.extra) - self._allowance(flow)).clip(0.0).sum() * case.base_mva
-            ),
+            dispatched_mw=lost * _covered(flow, allowance)[island] * case.base_mva,
+            unmet_mw=float((np.abs(flow.extra) - allowance).clip(0.0).sum() * case.base_mva),
             outputs_mw=outputs,
             factors=delivery / mean[island] - 1,
         )
+
+
+def _covered(flow: Flow, allowance: Floats) -> Floats:
+    """The share of each island's losses that the dispatch gives. What is beyond is a surplus."""
+    given = np.where(flow.extra < -allowance, flow.losses, flow.losses - flow.extra)
+    share = np.divide(given, flow.losses, out=np.zeros(len(given)), where=given * flow.losses > 0)
+    return np.minimum(share, 1 + allowance / np.maximum(np.abs(flow.losses), 1e-12))

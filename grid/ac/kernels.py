@@ -10,8 +10,7 @@ STIFFNESS = 1e7
 """A bus that holds a voltage gives this much reactive power for each unit that it lacks. So the
 voltage is held to a millionth, and plants that hold the same bus share the work."""
 
-MOST_RELEASES = 3
-"""A bus that has left its reactive limit so often stays there the next time, or it could cycle."""
+_ROUNDING_PU = 1e-6
 
 
 @kernel
@@ -83,41 +82,49 @@ def mismatches(
 @kernel
 def residuals(
     point: Floats, lacking: Complexes, live: Bools, held: Ints, setpoint: Floats, limits: Floats,
-    side: Ints, releases: Ints, switch_below: float, right: Floats,
-) -> tuple[float, bool]:  # fmt: skip
-    """Fill in the equations' errors. Returns the largest, and whether any bus changed its `side`.
+    side: Ints, right: Floats,
+) -> float:  # fmt: skip
+    """Fill in the equations' errors, and return the largest: infinite if any is no number.
 
-    That is 0 while it holds the voltage at `held`, and -1 or 1 at its lowest or highest Mvar. Sides
-    change only near a solution.
+    A bus's `side` is 0 while it holds the voltage at `held`, and -1 or 1 at its Mvar `limits`.
     """
-    worst, switched = 0.0, False
-    for attempt in range(2):
-        worst = 0.0
-        for bus in range(len(live)):
-            error = lacking[bus].imag
-            if held[bus] >= 0 and side[bus]:
-                error -= limits[int(side[bus] > 0), bus]
-            elif held[bus] >= 0:
-                error -= STIFFNESS * (setpoint[bus] - point[held[bus], 1])
-            right[2 * bus] = -lacking[bus].real if live[bus] else 0.0
-            right[2 * bus + 1] = -error if live[bus] else 0.0
-            size = abs(right[2 * bus]) + abs(right[2 * bus + 1])
-            worst = max(worst, size) if np.isfinite(size) else np.inf
-        if attempt or worst > switch_below:
-            break
-        for bus in range(len(live)):
-            if held[bus] < 0:
-                continue
-            mvar, wanted = lacking[bus].imag, STIFFNESS * (setpoint[bus] - point[held[bus], 1])
-            if not side[bus]:
-                side[bus] = int(mvar > limits[1, bus] + 1e-6) - int(mvar < limits[0, bus] - 1e-6)
-                switched |= side[bus] != 0
-            elif side[bus] * (wanted - mvar) < 0 and releases[bus] < MOST_RELEASES:
-                side[bus], switched = 0, True
-                releases[bus] += 1
-        if not switched:
-            break
-    return worst, switched
+    worst = 0.0
+    for bus in range(len(live)):
+        error = lacking[bus].imag
+        if held[bus] >= 0 and side[bus]:
+            error -= limits[int(side[bus] > 0), bus]
+        elif held[bus] >= 0:
+            error -= STIFFNESS * (setpoint[bus] - point[held[bus], 1])
+        right[2 * bus] = -lacking[bus].real if live[bus] else 0.0
+        right[2 * bus + 1] = -error if live[bus] else 0.0
+        size = abs(right[2 * bus]) + abs(right[2 * bus + 1])
+        worst = max(worst, size) if np.isfinite(size) else np.inf
+    return worst
+
+
+@kernel
+def switch_sides(
+    point: Floats, lacking: Complexes, held: Ints, setpoint: Floats, limits: Floats, side: Ints,
+    share: float,
+) -> bool:  # fmt: skip
+    """Put buses at the Mvar limits that they pass, and free those that need theirs no longer.
+
+    A bus waits if it passes its limit by less than `share` of what the furthest does. One that goes
+    to and fro for ever has no side that suits it: past that point the voltage collapses.
+    """
+    holders, least, switched = np.flatnonzero(held >= 0), _ROUNDING_PU, False
+    for bus in holders:
+        if not side[bus]:
+            mvar = lacking[bus].imag
+            least = max(least, share * max(mvar - limits[1, bus], limits[0, bus] - mvar))
+    for bus in holders:
+        mvar, wanted = lacking[bus].imag, STIFFNESS * (setpoint[bus] - point[held[bus], 1])
+        if not side[bus]:
+            side[bus] = int(mvar - limits[1, bus] > least) - int(limits[0, bus] - mvar > least)
+            switched |= side[bus] != 0
+        elif side[bus] * (wanted - mvar) < 0:
+            side[bus], switched = 0, True
+    return switched
 
 
 @kernel

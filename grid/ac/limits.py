@@ -25,6 +25,7 @@ NEAR = 0.9
 """From this loading a flow is noted, as a redispatch could well take it to its limit."""
 
 _VOLTAGE_ROUNDING_PU = 1e-4  # a Vg is often the very end of its bus's range
+_BOTH_WAYS = np.array([[-1.0], [1.0]])  # turns a lowest and a highest into two highests
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +35,7 @@ class Near:
     outage: Ints
     line: Ints
     side: Ints  # 1 where the MW are near their highest, and 0 their lowest
-    spare_mw: (
-        Floats  # how far they may go that way with the Mvar as they are; NaN if no MW would do
-    )
+    spare_mw: Floats  # how far they may go that way at the same Mvar; NaN if no MW would do
 
 
 class Tally:
@@ -150,6 +149,3 @@ class Tally:
                 *ends,
             ),
         )
-
-
-_BOTH_WAYS = np.array([[-1.0], [1.0]])

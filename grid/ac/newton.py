@@ -24,11 +24,14 @@ class Manner:
     steps: int
     longest_step_pu: float
     switch_below_pu: float  # the error from which reactive limits are heeded
+    switch_share: float  # of the furthest beyond its limit; the others may then not need theirs
     careful: bool  # with pivoting, and by the errors in current
 
 
-QUICK = Manner(steps=25, longest_step_pu=0.3, switch_below_pu=0.1, careful=False)
-CAREFUL = Manner(steps=60, longest_step_pu=0.05, switch_below_pu=TOLERANCE_PU, careful=True)
+QUICK = Manner(25, longest_step_pu=0.3, switch_below_pu=0.1, switch_share=0.0, careful=False)
+CAREFUL = Manner(
+    60, longest_step_pu=0.05, switch_below_pu=TOLERANCE_PU, switch_share=0.5, careful=True
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +62,7 @@ class Newton:
 
     def prepare(self, state: State, start: Start) -> None:
         """Take one step, which loads the compiled loops."""
-        self._steps(state, start, replace(CAREFUL, steps=1))
+        self._steps(state, start, replace(CAREFUL, steps=1, switch_below_pu=np.inf))
 
     def solve(self, state: State, *starts: Start) -> Flow | None:
         """From each start in turn: quickly, then carefully and with no bus at a limit."""
@@ -85,26 +88,27 @@ class Newton:
         ends, buses = self._circuit.ends, len(state.live)
         point, side = start.point.copy(), start.side * (state.held >= 0)
         lossless = totals(state.island, state.drawn.real.sum(axis=0) * state.live)
-        extra, releases = lossless + start.losses, np.zeros(buses, dtype=np.int64)
+        extra = lossless + start.losses
         signal, moves = np.empty(len(extra)), np.empty(len(state.unit_bus))
         given, steps = np.empty(buses), np.empty((2, 2 * buses))
         flows, lacking = np.empty(ends.shape, dtype=complex), np.empty(buses, dtype=complex)
         units = state.unit_island, state.unit_bus, state.response_limit, state.room
         network = ends, state.closed, state.admittance, state.drawn
-        holding = state.live, state.held, state.setpoint, state.mvar_limits, side, releases
-        slope = np.empty(buses)
+        holding, slope = (state.held, state.setpoint, state.mvar_limits, side), np.empty(buses)
         for _ in range(manner.steps):
             kernels.respond(
                 extra, *units, state.on_loads, state.island, moves, signal, given, slope
             )
             kernels.mismatches(point, *network, given, flows, lacking)
-            error, switched = kernels.residuals(
-                point, lacking, *holding, manner.switch_below_pu, steps[0]
-            )
+            error = kernels.residuals(point, lacking, state.live, *holding, steps[0])
             if error == np.inf or point[:, 1].min() < LEAST_VOLTAGE_PU:
                 return None
-            if error <= TOLERANCE_PU and not switched:
-                return Flow(point, side, extra - lossless, flows, extra, signal, moves)
+            near = error <= manner.switch_below_pu
+            if near and kernels.switch_sides(point, lacking, *holding, manner.switch_share):
+                kernels.residuals(point, lacking, state.live, *holding, steps[0])
+            elif error <= TOLERANCE_PU:
+                flow = Flow(point, side, extra - lossless, flows, extra, signal, moves)
+                return flow if _every_island_is_held(state, side) else None
             steps[1, ::2], steps[1, 1::2] = slope, 0.0
             if not self._factorise(state, point, flows, side, steps[0] if manner.careful else None):
                 return None
@@ -127,3 +131,10 @@ class Newton:
         if errors is not None:
             kernels.by_currents(point, errors, state.held, side, circuit.own_slots, self._values)
         return self._factors[errors is not None].factorise(self._values)
+
+
+def _every_island_is_held(state: State, side: Ints) -> bool:
+    """With no bus that holds a voltage, the equations balance at one that the grid would leave."""
+    held = np.zeros(len(state.references), dtype=bool)
+    held[state.island[(state.held >= 0) & (side == 0)]] = True
+    return bool(held[state.live[state.references]].all())

@@ -79,6 +79,8 @@ class States:
             case.buses,
         )
         busy += totals(case.gen_bus, np.abs(dispatch_mw), case.buses)
+        if lines:
+            busy += totals(lines.ends.ravel(), np.abs(self._sent).ravel(), case.buses)
         live = (totals(graph.island, busy) > 0)[graph.island]
         self.nominal = self._state(case.branches_on, live, case.units_on[: case.first_shed])
 

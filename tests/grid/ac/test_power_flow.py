@@ -7,11 +7,13 @@ import pytest
 
 from grid.ac.checker import AcChecker
 from grid.ac.findings import AC_KINDS, NOMINAL
+from grid.case import DcLines
 from grid.cases import load_case
 from grid.check import oracle
 from grid.conditions import Conditions
 from grid.errors import InputError
 from grid.held import NOT_SET, Held
+from grid.outage import Outage
 from grid.problem import define_problem
 from tests.general import general_instance
 from tests.grid.ac.grids import pypower_flow, with_ac
@@ -60,7 +62,7 @@ def compare(problem, conditions, dispatch, held=NOT_SET):
         drawn -= 1j * (high * (flow.side > 0) + low * (flow.side < 0))
         setpoints = np.where(flow.side == 0, wanted, np.nan)
         missing = flow.extra.sum() - flow.moves.sum()
-        if np.isnan(setpoints).all() or abs(missing) > 1e-9:
+        if abs(missing) > 1e-9:
             continue
         closed &= live[case.from_bus] & live[case.to_bus]
         volts, mva, added = pypower_flow(case, live, closed, drawn, setpoints, shift)
@@ -201,6 +203,58 @@ def test_a_state_with_no_solution_is_never_secure():
     weak = replace(case, reactance=50 * case.reactance, ratings_mw=np.inf * case.ratings_mw)
     found = checked(define_problem(weak, gamma=1)).findings
     assert (found.unsolved.tolist(), found.secure, found.losses_mw) == ([NOMINAL], False, None)
+
+
+def test_a_collapse_at_a_reactive_limit_is_no_solution():
+    """Bus 1 needs more than its Qmax to hold Vg, and at Qmax the equations put it above Vg."""
+    case = with_ac(random_case(0, 8, 6), 0)
+    problem = define_problem(replace(case, reactance=3 * case.reactance), gamma=1)
+    assert 2 in checked(problem).findings.unsolved
+
+
+def test_a_bus_is_not_left_at_a_limit_that_its_neighbours_drove_it_to():
+    """If all go to their limits at once, they go to and fro, or rest at 0.86 per unit."""
+    problem = define_problem(with_ac(random_case(6, 8, 6), 6), gamma=1, outages="all")
+    conditions = Conditions(problem.case.load_mw)
+    assert compare(problem, conditions, spread(problem, conditions))[0] >= 10
+    assert checked(problem).findings.profile.voltage_pu.min() > 0.99
+
+
+def test_an_island_needs_a_unit_that_holds_a_voltage():
+    """Without generator 1, shunts and charging alone would balance the Mvar at some voltage."""
+    case = with_ac(random_case(1, 8, 6), 1, (500, 500))
+    ac = replace(case.ac, regulated_bus=np.where(np.arange(6), -1, case.gen_bus))
+    problem = define_problem(replace(case, ac=ac), gamma=1, outages=([0], []))
+    assert checked(problem).findings.unsolved.tolist() == [0]
+
+
+def test_dc_lines_that_pass_through_an_empty_island_do_not_stop_unseen():
+    case = random_case(1, 8, 6)
+    hub = np.setdiff1d(np.arange(8), case.gen_bus)[-1]
+    away, none = np.arange(8) != hub, np.zeros(2)
+    ends = np.array([case.gen_bus[0], hub]), np.array([hub, case.gen_bus[1]])
+    lines = DcLines(np.array([1, 2]), *ends, none + 9, none, none + 9, none, none)
+    case = replace(
+        case,
+        load_mw=case.load_mw * away,
+        fixed_load_mw=-np.bincount(lines.ends.ravel(), [-9, -9, 9, 9], 8),
+        closed=away[case.from_bus] & away[case.to_bus],
+        dc_lines=lines,
+    )
+    problem = define_problem(with_ac(case, 1, (500, 500)), gamma=1, outages="none")
+    assert checked(problem).findings.unsolved.tolist() == [NOMINAL]
+    idle = Held(dc_flow_mw=none)
+    loads = Conditions(case.load_mw)
+    assert not len(AcChecker(problem).check(loads, spread(problem, loads), idle).findings.unsolved)
+
+
+@pytest.mark.parametrize(("on", "states"), [(1.0, [NOMINAL, 2, 25]), (0.0, [NOMINAL])])
+def test_a_condenser_that_is_named_is_lost_if_it_is_on(on, states):
+    case = load_case("case14_ieee")
+    problem = define_problem(case, outages=([2], []), groups=[Outage.group(0, "both", [3, 4])])
+    conditions = Conditions(0.4 * case.load_mw, commitment=np.array([1, 1, on, on, on]))
+    verdict = AcChecker(problem).check(conditions, spread(problem, conditions))
+    assert not problem.outages and sorted([*verdict.calls_mw, *verdict.findings.unsolved]) == states
 
 
 @pytest.mark.parametrize(("share", "breaches"), [(1.004, 0), (1.008, 1)])
