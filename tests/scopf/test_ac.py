@@ -71,6 +71,23 @@ def test_a_voltage_decides_nothing_and_an_unsolved_state_does(scopf):
     assert [row["kind"] for row in rows("b.csv")] == ["ac_unsolved"]
 
 
+def test_a_condenser_is_lost_if_it_is_listed_and_else_said_to_be_left_out(scopf):
+    case = FEEDER.replace("300 0];", "300 0; 3 0 0 60 -60 1 100 1 0 0];")
+    case = case.replace("3 1 60", "3 2 60").replace("0.1 0 100", "0.1 0 200")
+    Path("feeder.m").write_text(case.replace("30 0];", "30 0; 2 0 0 2 0 0];"))
+    page = report(scopf, "solve feeder.m --gamma 1 --ac")
+    assert "passes the AC check" in opening(page) and "it gives Mvar, but no MW" in page
+    Path("lost.csv").write_text("generator\n3\n")
+    page = report(scopf, "solve feeder.m --gamma 1 --ac --outage-file lost.csv")
+    assert table(page, "Breaches in AC")[0][:2] == ["generator 3 (bus 3)", "branch 2 (bus 2 to 3)"]
+
+
+def test_a_bus_with_no_voltage_range_is_not_the_furthest_out_of_it(scopf):
+    Path("feeder.m").write_text(FEEDER.replace("1.1 0.9;", "0 0;", 1))
+    page = report(scopf, "solve feeder.m --outages none --ac")
+    assert [row[0] for row in table(page, "Voltages")] == ["3", "2", "1"]
+
+
 def test_the_cases_own_pg_keeps_its_losses(scopf):
     Path("feeder.m").write_text(
         FEEDER.replace("[1 0 0 200", "[1 50 0 200").replace("2 0 0 200", "2 101.5 0 200")

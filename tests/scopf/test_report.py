@@ -109,4 +109,8 @@ def test_in_a_browser_tables_sort_and_search_and_charts_zoom(scopf):
         expect(page.locator("[data-chart=cost] .tip")).to_have_text("h0generation500")
         chart.dblclick()
         expect(page.locator("#zoom")).to_contain_text("mean of 6")
+        # The last instance before one with no dispatch is drawn.
+        page.evaluate("charts.cost.areas[0].values[9] = null; show(8, 10)")
+        painted = "c => c.getContext('2d').getImageData(c.width / 3, c.height / 2.3, 1, 1).data[2]"
+        assert page.locator("[data-chart=cost] canvas").evaluate(painted) == 0xC4
     assert errors == []

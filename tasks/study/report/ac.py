@@ -72,15 +72,17 @@ class AcOverview:
         ]
         limits = case.ac.voltage_range_pu
         room = np.minimum(self._voltages[2] - limits[:, 0], limits[:, 1] - self._voltages[3])
-        live = np.argsort(room, kind="stable")
+        live = np.argsort(np.where(limits[:, 1] > 0, room, np.inf), kind="stable")  # 0: no range
         live = live[~np.isnan(self._voltages[0, live])]
         buses = [
             {"id": naming.bus(bus), "voltages": self._voltages[:, bus], "range": limits[bus]}
             for bus in live[:most].tolist()
         ]
-        totals = {"breaches": len(ranked), "branches": len(loaded), "buses": len(live)}
-        rows: dict[str, list[Any]] = {"breaches": breaches, "branches": branches, "buses": buses}
-        return {name: (rows[name], totals[name]) for name in rows}
+        return {
+            "breaches": (breaches, len(ranked)),
+            "branches": (branches, len(loaded)),
+            "buses": (buses, len(live)),
+        }
 
     def _add_profile(self, profile: Profile, in_dc: Floats) -> None:
         worse = profile.worst_loading > self._loadings[3]

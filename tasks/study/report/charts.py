@@ -130,8 +130,6 @@ def charts(overview: Overview) -> dict[str, Chart]:
             of(("flow limits", TEAL, "rent")),
             note=f"Shadow prices times the MW that the limits on flows allow. {gaps}",
         ),
-    }
-    found |= {
         "ac_loading": _chart(
             "Worst loading",
             "% of the rating",
@@ -145,6 +143,7 @@ def charts(overview: Overview) -> dict[str, Chart]:
                 ("highest", AMBER, 100 * series["ac_highest_voltage_pu"]),
                 ("lowest", BLUE, 100 * series["ac_lowest_voltage_pu"]),
             ),
+            fitted=True,
         ),
     }
     if len(found["status"]["areas"]) == 1:

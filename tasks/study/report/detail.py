@@ -60,7 +60,7 @@ def detail(study: Study, row: Row, most: int) -> dict[str, Any]:
         "moves": _moves(problem, answer),
         "stores": alone.stores(),
         "penalty_prices": alone.count("penalty_price") > 0,
-        "loadings": _worst_loadings(study.answerer.checker, checked, answer.outcome),
+        "loadings": _worst_loadings(naming, study.answerer.checker, checked, answer.outcome),
         "ac": alone.ac and alone.ac.tables(most),
         "buses": _buses(problem, conditions, prices) if prices else [],
         "lost_load": [
@@ -73,7 +73,9 @@ def detail(study: Study, row: Row, most: int) -> dict[str, Any]:
     }
 
 
-def _worst_loadings(checker: Checker, conditions: Conditions, result: Outcome) -> list[Loading]:
+def _worst_loadings(
+    naming: Naming, checker: Checker, conditions: Conditions, result: Outcome
+) -> list[Loading]:
     """The most loaded line with no outage and after each outage, highest first."""
     dispatch, held = result.dispatch_mw, result.held
     assert dispatch is not None
@@ -93,7 +95,7 @@ def _worst_loadings(checker: Checker, conditions: Conditions, result: Outcome) -
     for outages, after in checker.outage_flows(conditions, dispatch, dc_flow_mw=held):
         for outage, flows in zip(outages, after, strict=True):
             signal = signals[outage.index] if outage.kind == "generator" else None
-            loadings.append(worst(outage.name(grid), signal, flows, problem.outage_limit_mw))
+            loadings.append(worst(naming.state(outage), signal, flows, problem.outage_limit_mw))
     return sorted(loadings, key=lambda loading: -round(loading.percent, 3))
 
 

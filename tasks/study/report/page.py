@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from grid.ac.condensers import condensers_left_out
 from grid.ac.findings import ALLOWANCE
 from grid.support.arrays import Floats
 from grid.support.atomic import write_text
@@ -198,9 +199,11 @@ def _left_out(study: Study) -> list[tuple[str, str]]:
     """Each thing that the result does not cover, and why."""
     problem, case = study.problem, study.problem.case
     unmonitored = [] if problem.monitored is None else np.flatnonzero(~problem.monitored).tolist()
+    condensers = condensers_left_out(problem).tolist() if study.request.ac else []
     splits = "its loss would split the grid"
     return [
         *((case.unit_name(unit), "its loss: Pmin is below 0") for unit in problem.units_left_out),
+        *((case.unit_name(unit), "its loss: it gives Mvar, but no MW") for unit in condensers),
         *((case.branch_name(branch), splits) for branch in problem.bridges_left_out),
         *((group.name(case), splits) for group in problem.groups_left_out),
         *((case.branch_name(branch), "not monitored after outages") for branch in unmonitored),

@@ -15,6 +15,7 @@ const add = (parent, tag, properties) =>
   parent.appendChild(Object.assign(document.createElement(tag), properties));
 const fromZero = (_, low, high) =>
   uPlot.rangeNum(Math.min(low, 0), Math.max(high, low < 0 ? 0 : 1), 0.05, true);
+const fitted = (_, low, high) => uPlot.rangeNum(low, high, 0.1, true);
 let plots = [];
 
 // Where months, days or hours begin, if the ids are times; else evenly.
@@ -73,7 +74,7 @@ function draw(figure, edges) {
     padding: chart.strip ? [0, 30, 4, 52] : [8, 30, 0, 0],
     legend: { show: false },
     cursor: { y: false, points: { show: false }, drag: { setScale: false, dist: 3 } },
-    scales: { x: { time: false }, y: { range: chart.strip ? [0, 100] : fromZero } },
+    scales: { x: { time: false }, y: { range: chart.strip ? [0, 100] : chart.fitted ? fitted : fromZero } },
     axes: [
       { ...axis, show: !chart.strip, size: 24, ...marks(spans.flat(), width - 82) },
       { ...axis, show: !chart.strip, size: 52, values: (_, ticks) => ticks.map(compact.format) },
@@ -83,7 +84,9 @@ function draw(figure, edges) {
     hooks: { setCursor: [readOut], setSelect: [zoom] },
   };
   figure.ondblclick = () => show();
-  return new uPlot(options, [edges, ...drawn.map(([values]) => [...values, values.at(-1)])], figure);
+  // A step has a point at each end, or the last one before a gap would not be drawn.
+  const twice = (values) => values.flatMap((value) => [value, value]);
+  return new uPlot(options, [twice(edges).slice(1, -1), ...drawn.map(([values]) => twice(values))], figure);
 }
 
 // Steps are whole days where the range is hourly and too long to draw in full.
