@@ -17,6 +17,7 @@ from grid.formats.matpower.mfile import read_m_file
 from grid.formats.psse.build import build_psse_case
 from grid.formats.psse.raw_file import is_raw_file, read_raw_file
 from grid.formats.psse.rawx_file import is_rawx_file, read_rawx_file
+from grid.formats.pypsa import build as pypsa_build
 from grid.formats.pypsa import files as pypsa_files
 from grid.held import notice_prices, with_shedding
 from grid.inputs.costing import with_costs
@@ -43,10 +44,8 @@ def load_case(
     """
     path = find_case(case, root)
     if pypsa_files.is_network_path(path):
-        from grid.formats.pypsa.build import build_case as from_pypsa
-
         name = path.resolve().name if path.is_dir() else path.stem
-        return from_pypsa(str(path), name, pypsa_files.open_network(path))
+        return pypsa_build.build_case(str(path), name, pypsa_files.open_network(path))
     return _with_dc_lines_checked(path, _read_file(path), dc_lines)
 
 
@@ -77,10 +76,8 @@ def _read_file(path: Path) -> Grid:
 def case_in_memory(network: object, dc_lines: DcLineMode = "fixed") -> Grid:
     """The grid of a `pypsa.Network` or a pandapower net, which is left as it is."""
     if made_by(network) == "pypsa":
-        from grid.formats.pypsa.build import build_case as from_pypsa
-
         name = str(getattr(network, "name", "")) or "the network"
-        return from_pypsa(name, name, network)
+        return pypsa_build.build_case(name, name, network)
     if made_by(network) == "pandapower":
         from grid.formats.pandapower.build import build_case as from_pandapower
 
@@ -167,7 +164,7 @@ def load_problem_from(
 ) -> Problem:
     """Read the case, unless it is `grid`, and the tables that `settings` name, from `root`."""
     grid = grid or load_case(settings.case, root, settings.dc_lines)
-    grid = _without_stores(grid) if settings.without_stores else grid
+    grid = pypsa_build.without_stores(grid) if settings.without_stores else grid
     in_service = grid.committing(settings.commit)
     if settings.costs is not None:
         in_service = with_costs(in_service, root / settings.costs)
@@ -182,18 +179,6 @@ def load_problem_from(
     if problem.case.costs.slope.shape != in_service.costs.slope.shape:
         return replace(problem, case=replace(problem.case, costs=in_service.costs))
     return problem
-
-
-def _without_stores(case: Grid) -> Grid:
-    if not (case.stores and (series := case.series)):
-        return case
-    varying = tuple(one for one in series.varying if one.field != "inflow_mw")
-    case = case.select(np.arange(case.units) < case.generators, case.branches_on)
-    # A generator's cost is a polynomial there, so only a store's has a second piece.
-    costs = replace(
-        case.costs, slope=case.costs.slope[:, :1], intercept=case.costs.intercept[:, :1]
-    )
-    return replace(case, stores=None, costs=costs, series=replace(series, varying=varying))
 
 
 def with_held_controls(case: Grid, settings: GridSettings, root: Path = Path()) -> Grid:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from grid.case import DcLines
 from grid.errors import InputError, notify
@@ -92,6 +94,13 @@ def _of_kind(table: Components, buses: Components, rows_before: int) -> tuple[An
     limits = share * np.where(share == 0, 0.0, size)
     ranges = np.where(movable, ranges, np.nan)
     return table.rows + rows_before, ends, r, x, shift, ranges, angles, limits
+
+
+def islands(ends: Ints, buses: int) -> Ints:
+    """Each bus's island, for branches with these ends (2, branches)."""
+    graph = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(buses, buses))
+    island: Ints = connected_components(graph, directed=False)[1]
+    return island
 
 
 def read_links(table: Components, buses: Components) -> DcLines:

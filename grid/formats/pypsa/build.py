@@ -2,11 +2,10 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from grid.case import Grid
 from grid.conditions import ROUNDING_MW
@@ -14,8 +13,15 @@ from grid.costs import Costs
 from grid.errors import InputError, notify
 from grid.formats import capacity
 from grid.formats.pypsa import scope
-from grid.formats.pypsa.branches import BASE_MVA, read_branches, read_links, with_impedances
-from grid.formats.pypsa.components import Components, varies
+from grid.formats.pypsa.ac import read_ac
+from grid.formats.pypsa.branches import (
+    BASE_MVA,
+    islands,
+    read_branches,
+    read_links,
+    with_impedances,
+)
+from grid.formats.pypsa.components import Components, at_snapshot, varies
 from grid.formats.pypsa.units import (
     Generators,
     StorageUnits,
@@ -59,7 +65,7 @@ def build_case(source: str, name: str, network: Any) -> Grid:
     units, stores = read_generators(gens), read_storage_units(storage, hours[0])
     rules = read_rules(gens, units.committable, hours)
     unit_bus = np.append(gens.buses("bus", buses), storage.buses("bus", buses))
-    load_mw = _bus_loads(loads, buses, len(hours))
+    load_mw = np.broadcast_to(loads.drawn_at_buses("p_set", buses), (len(hours), len(buses)))
     if left := scope.left_out(source, network, [gens, storage, loads, links, lines, transformers]):
         notify(f"{source}: not modelled, so the result may differ from PyPSA's: {'; '.join(left)}")
 
@@ -67,12 +73,8 @@ def build_case(source: str, name: str, network: Any) -> Grid:
     used[unit_bus] = used[dc.ends] = True
     live = _energised(source, branches.ends, used)
     position, kept = np.cumsum(live) - 1, live[branches.ends[0]]
-    numbers, kv, peak = bus_numbers(buses.names), buses.fixed("v_nom"), load_mw.sum(1).argmax()
-
-    def at_peak(values: Floats) -> Floats:
-        row: Floats = values[min(int(peak), len(values) - 1)]
-        return row
-
+    numbers, kv, peak = bus_numbers(buses.names), buses.fixed("v_nom"), int(load_mw.sum(1).argmax())
+    at_peak = partial(at_snapshot, snapshot=peak)
     store_rows = len(gens.all_names) + 1 + np.arange(len(storage))
     limits_mw, ranges = branches.limits_mw[:, kept], branches.shift_range_deg[kept]
     varying = [
@@ -90,7 +92,7 @@ def build_case(source: str, name: str, network: Any) -> Grid:
         **rules,
     )
     pmin, fuels = at_peak(units.pmin_mw), network.components["generators"].static["carrier"]
-    return Grid(
+    case = Grid(
         name=name,
         base_mva=BASE_MVA,
         bus_ids=numbers[live],
@@ -133,6 +135,20 @@ def build_case(source: str, name: str, network: Any) -> Grid:
         stores=stores.stores,
         series=series,
     )
+    return replace(case, ac=read_ac(source, network, bare, case, live, peak))
+
+
+def without_stores(case: Grid) -> Grid:
+    """A grid from `build_case`, less its storage units. Any other stays as it is."""
+    if not (case.stores and (series := case.series)):
+        return case
+    varying = tuple(one for one in series.varying if one.field != "inflow_mw")
+    case = case.select(np.arange(case.units) < case.generators, case.branches_on)
+    # Only a store's curve needs the second piece that `_costs` adds.
+    costs = replace(
+        case.costs, slope=case.costs.slope[:, :1], intercept=case.costs.intercept[:, :1]
+    )
+    return replace(case, stores=None, costs=costs, series=replace(series, varying=varying))
 
 
 def _require_within_limits(source: str, network: Any) -> None:
@@ -177,16 +193,9 @@ def _ids(source: str, network: Any) -> list[Any] | None:
     return ids if len(ids) > 1 else None
 
 
-def _bus_loads(loads: Components, buses: Components, snapshots: int) -> Floats:
-    at = loads.buses("bus", buses), np.arange(len(loads))
-    shares = sparse.csr_array((-loads.fixed("sign"), at), shape=(len(buses), len(loads)))
-    return np.broadcast_to((shares @ loads.series("p_set").T).T, (snapshots, len(buses)))
-
-
 def _energised(source: str, ends: Ints, used: Bools) -> Bools:
     """The buses of the islands that have anything but branches."""
-    graph = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(len(used), len(used)))
-    island = connected_components(graph, directed=False)[1]
+    island = islands(ends, len(used))
     real = np.unique(island[used])
     if len(real) > 1:
         notify(f"{source}: it has {counted(len(real), 'island')}, which only links can join")

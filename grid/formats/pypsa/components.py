@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
 
 from grid.errors import InputError
 from grid.formats import capacity
@@ -90,6 +92,19 @@ class Components:
         self.refuse(values < 0, f"{attribute} cannot be negative")
         return values
 
+    def drawn_at_buses(self, attribute: str, buses: "Components", blank: bool = False) -> Floats:
+        """A series summed by `sign` over what is at each bus: (snapshots, buses), or one row."""
+        at = self.buses("bus", buses), np.arange(len(self))
+        shares = sparse.csr_array((-self.fixed("sign"), at), shape=(len(buses), len(self)))
+        drawn: Floats = (shares @ self.series(attribute, blank).T).T
+        return drawn
+
+    def by_row(self, values: NDArray[Any], inactive: float = 0) -> NDArray[Any]:
+        """(components, ...) spread over the rows of the whole table."""
+        whole = np.full((len(self.all_names), *values.shape[1:]), inactive, dtype=values.dtype)
+        whole[self.rows - 1] = values
+        return whole
+
     def unread(self) -> dict[str, Bools]:
         """Each input that was not read and is not at its default, with who has it."""
         defaults, found = self._own.defaults, {}
@@ -122,6 +137,12 @@ class Components:
         except (TypeError, ValueError) as error:
             cause = f"{attribute} must be numbers ({error})"
             raise InputError(f"{self.source}: {self.kind}: {cause}") from error
+
+
+def at_snapshot(values: Floats, snapshot: int) -> Floats:
+    """A row of (snapshots, components), or the one row that holds for all."""
+    row: Floats = values[min(snapshot, len(values) - 1)]
+    return row
 
 
 def varies(values: Floats) -> Bools:

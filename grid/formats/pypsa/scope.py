@@ -16,7 +16,7 @@ from grid.support.wording import listing, quoted
 _CARRIERS = ("AC", "DC", "")
 _DESCRIPTIVE = {"carriers", "line_types", "transformer_types", "shapes", "sub_networks"}
 
-# These bear only on investment, on an AC power flow, on maps, or on something that is refused.
+# These bear only on investment, on the AC data, on maps, or on something that is refused.
 _IDLE = {
     *("name", "type", "carrier", "control", "weight", "length", "terrain_factor", "model"),
     *("capital_cost", "overnight_cost", "discount_rate", "fom_cost", "build_year", "lifetime"),

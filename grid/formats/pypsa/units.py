@@ -73,9 +73,7 @@ def read_rules(table: Components, committable: Bools, hours: Floats) -> dict[str
         "start_cost": table.not_negative("start_up_cost") * committable,
         "ramp_mw_per_minute": ramped * ramp / (60 * step),
     }
-    whole = np.zeros((len(rules), len(table.all_names)))
-    whole[:, table.rows - 1] = list(rules.values())
-    return dict(zip(rules, whole, strict=True))
+    return {name: table.by_row(values.astype(float)) for name, values in rules.items()}
 
 
 @dataclass(frozen=True, eq=False)
