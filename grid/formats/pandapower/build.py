@@ -9,6 +9,7 @@ from grid.case import Grid
 from grid.errors import InputError
 from grid.formats.matpower import build
 from grid.formats.matpower.raw import COLUMNS, RawCase, RawTable
+from grid.formats.pandapower.ac import with_ac
 from grid.formats.pandapower.network import converted, notice_left_out
 from grid.formats.pandapower.units import gen_table, gencost_table
 from grid.support.arrays import Floats
@@ -34,7 +35,7 @@ def build_case(name: str, net: Any) -> Grid:
     }
     place = Path(name)
     tables = {key: RawTable(place, key, a) for key, a in arrays.items() if a is not None}
-    return build.build_case(place, name, RawCase(tables, labels))
+    return with_ac(build.build_case(place, name, RawCase(tables, labels)), net, found)
 
 
 def _dcline_table(name: str, net: Any, numbers: dict[int, int]) -> Floats:

@@ -9,15 +9,18 @@ import numpy as np
 from grid.errors import InputError, notify
 from grid.formats import capacity
 from grid.formats.pandapower.units import Unit, units_of
-from grid.support.arrays import Floats
+from grid.support.arrays import Bools, Floats, Ints
 from grid.support.wording import listing
 
 _REFUSED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc", "load_dc", "source_dc")
-_REACTIVE = ("svc", "ssc")
+REACTIVE = ("svc", "ssc")
 _RATED = ("line", "trafo", "trafo3w")
 WINDINGS = ("hv", "mv", "lv")
+_BASE_MVA = 100.0
+"""Per-unit tolerances suit it. On pandapower's usual 1 MVA, a short line passes for a tie."""
+
 _COLUMNS = 13  # of the bus and branch tables; pandapower's own follow
-_RATE_A, _RATE_C, _STATUS = 5, 7, 10
+_RATE_A, _RATE_C, _TAP, _STATUS = 5, 7, 8, 10
 _TYPE, _LOAD, _ISOLATED = 1, 2, 4
 
 
@@ -29,6 +32,8 @@ class Converted:
     branch_names: list[str]
     numbers: dict[int, int]  # of each of the net's buses: the lowest index of those fused with it
     units: list[Unit]
+    end_shunts: Floats  # (branches, 4), as in `AcData`
+    asymmetric: Ints  # the closed branches whose impedance differs with the direction
 
 
 def converted(name: str, net: Any) -> Converted:
@@ -68,7 +73,19 @@ def converted(name: str, net: Any) -> Converted:
         branch[start:stop, _RATE_A] *= table in (*_RATED, "impedance")
     branch[:, _RATE_A : _RATE_C + 1] = np.nan_to_num(branch[:, [_RATE_A]])
     by_index = dict(zip(own.tolist(), numbers[lookups["bus"][own]].tolist(), strict=True))
-    return Converted(float(ppc["baseMVA"]), bus, branch, names, by_index, units)
+    beyond = _beyond_matpower(ppc, branch[:, _TAP], closed)
+    return Converted(float(ppc["baseMVA"]), bus, branch, names, by_index, units, *beyond)
+
+
+def _beyond_matpower(ppc: Any, tap: Floats, closed: Bools) -> tuple[Floats, Ints]:
+    """Conductance, such as iron losses, and what a branch's second end has more than its first."""
+    keys = ("g", "g_asym", "b_asym", "r_asym", "x_asym")
+    g, more_g, more_b, more_r, more_x = columns = np.zeros((len(keys), len(closed)))
+    for column, key in zip(columns, keys, strict=True):
+        column[closed] = np.real(ppc.get(f"branch_{key}", 0.0))
+    behind_tap = g / np.where(tap > 0, tap, 1.0) ** 2
+    shunts = np.column_stack([behind_tap, np.zeros(len(tap)), g + more_g, more_b]) / 2
+    return shunts, np.flatnonzero((more_r != 0) | (more_x != 0))
 
 
 def notice_left_out(name: str, net: Any) -> None:
@@ -89,7 +106,8 @@ def notice_left_out(name: str, net: Any) -> None:
 def _without_decisions(net: Any, units: list[Unit]) -> Any:
     """A copy in which all that is left at a bus is fixed load."""
     bare = copy.deepcopy(net)
-    for table in ("poly_cost", "pwl_cost", "dcline", *_REACTIVE):
+    bare.sn_mva = _BASE_MVA
+    for table in ("poly_cost", "pwl_cost", "dcline", *REACTIVE):
         if table in bare:
             bare[table] = bare[table].iloc[:0]
     for table in ("sgen", "load", "storage"):

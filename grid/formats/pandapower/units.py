@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from grid.errors import InputError
+from grid.errors import InputError, notify
 from grid.support.arrays import Floats
+from grid.support.wording import listing
 
 SIGNS = {"ext_grid": 1, "gen": 1, "sgen": 1, "load": -1, "storage": -1}
 """The tables in the order of the units, and what a unit gives for a MW of their `p_mw`."""
 
-_ALWAYS = ("ext_grid", "gen")
+HOLDING = ("ext_grid", "gen")
+"""These hold their bus's voltage, and are units whether `controllable` or not."""
+
 _PIECEWISE, _POLYNOMIAL = 1, 2
 
 
@@ -26,6 +29,11 @@ class Unit:
     def name(self) -> str:
         return f"{self.table}[{self.index}]"
 
+    @property
+    def is_held(self) -> bool:
+        """Whether it keeps its `p_mw`."""
+        return self.table == "gen" and not self.row.get("controllable", True)
+
 
 def units_of(name: str, net: Any) -> list[Unit]:
     """Every ext_grid and gen, and what else is `controllable`."""
@@ -35,7 +43,7 @@ def units_of(name: str, net: Any) -> list[Unit]:
             unit = Unit(table, index, {k: v for k, v in cells.items() if _is_given(v)})
             if (bus := unit.row.get("bus")) not in net.bus.index:
                 raise InputError(f"{name}: {unit.name}: bus {bus} is not in the net")
-            units += [unit] if table in _ALWAYS or unit.row.get("controllable") else []
+            units += [unit] if table in HOLDING or unit.row.get("controllable") else []
     return units
 
 
@@ -46,19 +54,19 @@ def gen_table(name: str, units: list[Unit], numbers: dict[int, int], base_mva: f
         sign, get = SIGNS[unit.table], unit.row.get
         output = sign * get("p_mw", 0.0) * get("scaling", 1.0)
         low, high = (sign * get("min_p_mw", -np.inf), sign * get("max_p_mw", np.inf))[::sign]
-        if unit.table == "gen" and not get("controllable", True):
+        if unit.is_held:
             low = high = output
         if low > high:
             raise InputError(f"{name}: {unit.name}: min_p_mw is above max_p_mw")
         least, most = (sign * get("min_q_mvar", -np.inf), sign * get("max_q_mvar", np.inf))[::sign]
-        reactive = sign * get("q_mvar", 0.0), most, least, get("vm_pu", 1.0)
+        reactive = sign * get("q_mvar", 0.0) * get("scaling", 1.0), most, least, get("vm_pu", 1.0)
         on = get("in_service", True)
         rows.append([numbers[get("bus", 0)], output, *reactive, base_mva, on, high, low])
     return np.array(rows, dtype=float).reshape(len(units), 10)
 
 
 def gencost_table(name: str, net: Any, units: list[Unit]) -> Floats | None:
-    """A unit with no cost is free. None if the net has no costs at all."""
+    """A unit with no cost is free, as in pandapower. None if the net has no costs at all."""
     curves: dict[tuple[str, int], list[float]] = {}
     active = net.pwl_cost[net.pwl_cost.power_type == "p"]
     for cost in (*net.poly_cost.itertuples(), *active.itertuples()):
@@ -72,6 +80,8 @@ def gencost_table(name: str, net: Any, units: list[Unit]) -> Floats | None:
             curves[key] = [_POLYNOMIAL, 0, 0, len(terms), *terms]
     if not curves:
         return None
+    if free := [u.name for u in units if (u.table, u.index) not in curves and not u.is_held]:
+        notify(f"{name}: no cost is given for {listing(free, 3)}, so their power is free")
     rows = [curves.get((unit.table, unit.index), [_POLYNOMIAL, 0, 0, 1, 0]) for unit in units]
     width = max(map(len, rows), default=0)
     return np.array([row + [0] * (width - len(row)) for row in rows], dtype=float)

@@ -108,6 +108,9 @@ def test_tables_go_by_the_net_s_indices():
 
 def test_faults_are_named():
     net = seeded(0)
+    net.poly_cost = net.poly_cost[net.poly_cost.et != "sgen"]
+    with pytest.warns(scopf.InputWarning, match=r"no cost is given for sgen\[6\], so"):
+        scopf.load_case(net)
     net.line.loc[8, "max_loading_percent"] = np.nan
     with pytest.warns(scopf.InputWarning, match=r"no limit, on line\[8\]"):
         scopf.load_case(net)
