@@ -1,6 +1,5 @@
 """The cost curves in a PSS/E `.rop` file. Sections go by their order and end marks."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,8 +10,9 @@ from grid.errors import InputError, notify
 from grid.formats import capacity
 from grid.formats.curves import Curve, piecewise, polynomial
 from grid.formats.matpower.raw import LARGEST
-from grid.formats.psse.records import number
-from grid.formats.text import decode, physical_lines
+from grid.formats.psse.cursor import Cursor
+from grid.formats.psse.records import number, unquoted
+from grid.formats.text import decode
 from grid.support.arrays import Floats
 from grid.support.wording import listing, quoted
 
@@ -27,7 +27,7 @@ _SECTIONS = (
 """As far as the last that has costs. Limits on reserves and flows come after these."""
 
 _CURVE_TYPES = {1: _POLYNOMIAL, 2: _LINEAR, 3: _QUADRATIC}
-_TOKEN = re.compile(r"""'[^']*+'|"[^"]*+"|[^\s,'"/]++|[,'"/]""")
+_FIELDS_AFTER_LABEL = {_LINEAR: 1, _QUADRATIC: 2}  # of tables with points; the last is their count
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class Record:
     path: Path
     line: int
     fields: list[str]
+    quoted_label: bool = False  # which is then the second field, and no more
 
     def fault(self, cause: str) -> InputError:
         return InputError(f"{self.path}, line {self.line}: {cause}")
@@ -64,6 +65,8 @@ class Record:
         A label without quotes may have blanks in it, and so take up several fields.
         """
         start = max(len(self.fields) - after, 2)
+        if self.quoted_label and start > 2:
+            raise self.fault(f"{len(self.fields)} fields, where this table has at most {after + 2}")
         return Record(self.path, self.line, [self.text(0), *self.fields[start:]])
 
 
@@ -137,22 +140,13 @@ def read_rop(path: Path) -> Rop:
 
 
 def _records(path: Path, text: str) -> Iterator[Record]:
-    for at, line in enumerate(physical_lines(text), 1):
-        if line.lstrip().startswith("@!"):
-            continue
-        fields, awaited = list[str](), True
-        for token in (match[0] for match in _TOKEN.finditer(line)):
-            if token == "/":
-                break
-            if token in ("'", '"'):
-                raise InputError(f"{path}, line {at}: a quote is not closed")
-            if token != "," or awaited:
-                fields.append("" if token == "," else token.strip("'\"").strip())
-            awaited = token == ","
-        while fields and not fields[-1]:
-            fields.pop()
-        if fields:
-            yield Record(path, at, ["Q"] if fields == ["q"] else fields)
+    """Fields are written as in a RAW file."""
+    cursor = Cursor(path, text)
+    while fields := cursor.take():
+        labelled = len(fields) > 1 and fields[1].startswith(("'", '"'))
+        yield Record(
+            path, cursor.line, ["Q"] if fields == ["q"] else [*map(unquoted, fields)], labelled
+        )
 
 
 def _next(path: Path, records: Iterator[Record], what: str) -> Record:
@@ -163,7 +157,10 @@ def _next(path: Path, records: Iterator[Record], what: str) -> Record:
 
 def _points(head: Record, records: Iterator[Record], section: str) -> Floats:
     """They are counted, as a point at 0 MW looks like an end mark."""
-    count = head.with_label(1).whole(1, "NPAIRS") if section in (_LINEAR, _QUADRATIC) else 0
+    count = 0
+    if after := _FIELDS_AFTER_LABEL.get(section):
+        short = head.with_label(after)
+        count = short.whole(max(len(short.fields) - 1, 1), "NPAIRS")
     capacity.require_within(f"{head.path}, line {head.line}", "points", count, capacity.COST_POINTS)
     points = np.empty((count, 2))
     for place in range(count):

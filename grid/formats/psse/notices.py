@@ -31,10 +31,13 @@ def notice_unmodelled(records: Records) -> None:
 def left_out_of_ac(records: Records) -> Texts | None:
     """Equipment in service whose reactive power is not kept. The DC model does not miss it."""
     facts, links, machines = (records[name] for name in ("facts", "vscdc", "indmach"))
+    units = records["generator"]
+    astray = ~np.isin(units.whole("IREG", 0), [0, *records["bus"].whole("IBUS")])
     kinds = (
         ("FACTS device", facts, facts.whole("MODE", 1) != 0, "NAME"),
         ("VSC DC line", links, links.whole("MDC", 1) != 0, "NAME"),
         ("induction machine at bus", machines, machines.in_service(), "IBUS"),
+        ("the unknown IREG of the generator at bus", units, astray & units.in_service(), "IBUS"),
     )
     found = [f"{kind} {name}" for kind, *where in kinds for name in _names(*where)]
     return np.array(found) if found else None

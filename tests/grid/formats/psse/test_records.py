@@ -238,3 +238,9 @@ def test_what_is_not_modelled_is_named(tmp_path):
     ]
     assert case.load_mw[2] == 154.5
     assert case.ac.left_out[0] == "FACTS device 'Statcom' (line 45)"
+
+
+def test_a_regulated_bus_that_the_file_lacks_is_named(tmp_path):
+    ac = read_raw(tmp_path, generator="1,,90,,,,,9\n2,,60,,,,,3").ac
+    assert ac.regulated_bus.tolist() == [0, 2]
+    assert ac.left_out.tolist() == ["the unknown IREG of the generator at bus 1 (line 11)"]
