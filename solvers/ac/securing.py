@@ -14,6 +14,7 @@ from solvers.ac.lessons import joined, learn, with_losses
 from solvers.ac.result import AcResult, Lessons
 from solvers.errors import OutOfTime, SolverError
 from solvers.explain.prices import Prices, price
+from solvers.margins import Margins
 from solvers.result import Outcome
 from solvers.settings import Recovery
 from solvers.solver import Solver
@@ -103,9 +104,12 @@ class AcSolver:
         return _priced(found, best) if job.prices and not interrupted else found
 
     def allowing_for(self, taught: Sequence[Lessons]) -> Solver:
-        """A solver that keeps the widest of these margins, wherever it can."""
+        """A solver that keeps response for the most losses that these have after each outage.
+
+        It has no margins on flows: those that no MW cures would make up most of a plan's cost.
+        """
         widest = reduce(partial(joined, shrinking=False), taught)
-        return self._yielding.with_margins(widest.margins)
+        return self._yielding.with_margins(Margins(losses=widest.margins.losses))
 
     def _turns(
         self, solver: Solver, conditions: Conditions, dc: Outcome, job: Job, earlier: Lessons | None

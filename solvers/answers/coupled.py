@@ -109,7 +109,7 @@ def _told(answerer: Answerer, request: Request, settled: Settled) -> Answer:
 
 
 def _planned_in_ac(answerer: Answerer, request: Request, window: Window) -> list[Answer]:
-    """Secure the DC plan's instances. If some fail, plan again with their losses and margins."""
+    """Secure the DC plan's instances. If some fail, plan again with their losses."""
     limit = request.settings.time_limit
     settings = request.settings.model_copy(update={"time_limit": limit and limit / _AC_STEPS})
     request = replace(request, settings=settings)
