@@ -51,6 +51,7 @@ def within_bounds(problem: Problem, conditions: Conditions, dispatch_mw: Floats)
     """Predictions moved between their floors and ceilings, which the checker does not judge.
 
     Each island keeps its total output as far as its units have room, and they share by that room.
+    No load is shed for it.
     """
     if not conditions.bounded:
         return dispatch_mw
@@ -60,6 +61,7 @@ def within_bounds(problem: Problem, conditions: Conditions, dispatch_mw: Floats)
     for units in island == np.unique(island)[:, None]:
         missing = ((dispatch_mw - moved) @ units)[:, None]
         room = np.minimum(np.where(missing > 0, high - moved, moved - low), abs(missing)) * units
+        room[:, case.first_shed :] *= missing < 0
         total = np.maximum(room.sum(axis=1, keepdims=True), abs(missing))
         moved = moved + missing * room / np.maximum(total, 1e-12)
     return moved

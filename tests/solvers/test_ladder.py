@@ -7,10 +7,12 @@ import pytest
 
 from grid.cases import load_case
 from grid.conditions import Conditions
+from grid.held import with_shedding
 from grid.problem import define_problem
 from models.predictor import Predictor, TrainingRange
 from solvers.answers import answerer as answering
 from solvers.answers.answerer import Answerer
+from solvers.answers.ladder import within_bounds
 from solvers.answers.questions import Questions, Request, predicted
 from solvers.dual.bounder import Bounder
 from solvers.errors import SolverError
@@ -62,6 +64,16 @@ def test_a_cheaper_prediction_outside_the_floors_and_ceilings_is_moved_inside(se
         best, outcome = truth.objective, answer.outcome
         assert answer.failure is None and outcome.gap <= 0.02
         assert outcome.lower_bound - close(best) <= best <= outcome.cost + close(best)
+
+
+def test_what_a_ceiling_cuts_off_goes_to_other_units_and_sheds_nothing():
+    problem = define_problem(with_shedding(load_case("case5_pjm"), 1000))
+    case = problem.case
+    ceiling = np.where(np.arange(case.units) == 4, 500.0, np.nan)
+    dispatch = np.append([40.0, 170, 200, 0, 590], np.zeros(case.buses))
+    conditions = Conditions(case.load_mw, ceiling_mw=ceiling)[None]
+    [moved] = within_bounds(problem, conditions, dispatch[None])
+    assert moved == pytest.approx([40, 170, 245, 45, 500, *[0] * case.buses])
 
 
 @pytest.fixture(scope="module")
