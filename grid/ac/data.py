@@ -18,7 +18,7 @@ def usable_ac(case: Grid) -> AcData:
     if (ac := case.ac) is None:
         raise InputError(
             f"{case.name} has no AC data (reactive loads and limits, voltages, line charging), so "
-            "--ac cannot be used; it is read from MATPOWER and PSS/E cases, and a model has it "
+            "--ac cannot be used; a PyPSA network with DC buses has none, and a model has it "
             "only if its dataset was made with it"
         )
 

@@ -1,5 +1,6 @@
 """Sparse factors of a Jacobian whose pattern never changes: KLU's, or else SuperLU's."""
 
+import sys
 from importlib.util import find_spec
 from typing import Protocol
 
@@ -23,7 +24,10 @@ class Factors(Protocol):
 
 def factors_for(circuit: Circuit, pivoting: bool) -> Factors:
     """KLU is several times as fast, but its binding has no wheels for some platforms."""
-    return Klu(circuit, pivoting) if find_spec("nbklu") else SuperLu(circuit)
+    # lightsim2grid, which pandapower imports, makes its own KLU global. A binding that is loaded
+    # after it calls a mix of the two, and aborts the process.
+    clashes = "lightsim2grid" in sys.modules and "nbklu" not in sys.modules
+    return Klu(circuit, pivoting) if find_spec("nbklu") and not clashes else SuperLu(circuit)
 
 
 class Klu:
