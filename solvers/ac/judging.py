@@ -9,6 +9,7 @@ from grid.ac.checker import AcChecker, AcVerdict
 from grid.ac.findings import RESPONSE
 from grid.checker import Checker
 from grid.conditions import Conditions
+from grid.problem import TOLERANCE_MW
 from grid.verdict import Verdict
 from solvers.ac.result import AcResult
 from solvers.result import Outcome
@@ -55,8 +56,10 @@ def judged(
     assert dispatch is not None
     ac = in_ac.check(conditions, dispatch, outcome.held, meanwhile)
     lost = ac.losses.dispatched_mw if ac.losses else np.zeros_like(conditions.loads_mw)
-    result = AcResult(ac.findings, lost)
+    result = AcResult(ac.findings, lost, bool((ac.findings.breaches.kind == RESPONSE).any()))
     dc = in_dc.check(result.as_checked(conditions), dispatch, 0, outcome.held, meanwhile)
+    if max(dc.unserved_mw, dc.shed_mw, dc.missing_response_mw) > TOLERANCE_MW:
+        result = replace(result, short=True)
     outcome = replace(
         outcome,
         status="secure" if dc.secure and ac.findings.secure else "insecure",

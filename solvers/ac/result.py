@@ -26,6 +26,7 @@ class AcResult:
 
     findings: AcFindings
     dispatched_mw: Floats  # (buses,) the losses that the DC check took as load
+    short: bool  # of MW: for the load, the losses or the response, in either check
     dc_cost: float | None = None  # of the dispatch that is secure in DC alone
     turns: int | None = None  # solves after that one
     lessons: Lessons | None = None  # for the next instance to start from

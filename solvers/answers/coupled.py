@@ -109,7 +109,7 @@ def _told(answerer: Answerer, request: Request, settled: Settled) -> Answer:
 
 
 def _planned_in_ac(answerer: Answerer, request: Request, window: Window) -> list[Answer]:
-    """Secure the DC plan's instances. If some fail, plan again with their losses."""
+    """Secure the DC plan's instances. If any is short of MW, plan again with the losses."""
     limit = request.settings.time_limit
     settings = request.settings.model_copy(update={"time_limit": limit and limit / _AC_STEPS})
     request = replace(request, settings=settings)
@@ -119,7 +119,7 @@ def _planned_in_ac(answerer: Answerer, request: Request, window: Window) -> list
 
     taught = {row: one.ac.lessons for row, one in enumerate(tries[0]) if one.ac and one.ac.lessons}
     whole = all(one.findings for one in plan) and not _interrupted(tries[0])
-    if whole and not all(tries[0][row].outcome.secure for row in taught):
+    if whole and any(one.ac and one.ac.short and one.ac.lessons for one in tries[0]):
         solver = answerer.ac.allowing_for(list(taught.values()))
         again = _planned_by(solver, answerer, in_dc, _with_losses(window, taught))
         tries.append(_secured(answerer, request, window, again))
@@ -169,16 +169,9 @@ def _with_losses(window: Window, taught: dict[int, Lessons]) -> Window:
     return replace(window, conditions=replace(window.conditions, loads_mw=loads))
 
 
-def _faults(found: Sequence[Answer]) -> tuple[int, ...]:
-    """Instances with no dispatch, those that are insecure, unsolved states, and breaches."""
-    in_ac = [one.ac.findings for one in found if one.ac]
-    in_dc = sum(one.findings.violation_count for one in found if one.findings)
-    return (
-        len(found) - len(in_ac),
-        sum(not one.outcome.secure for one in found),
-        sum(len(one.unsolved) for one in in_ac),
-        sum(one.breach_count for one in in_ac) + in_dc,
-    )
+def _faults(found: Sequence[Answer]) -> tuple[int, int]:
+    """Instances with no dispatch, and those that are short of MW."""
+    return sum(one.ac is None for one in found), sum(one.ac.short for one in found if one.ac)
 
 
 def _within_ramps(terms: Terms, window: Window, past: Past) -> Terms:
