@@ -43,12 +43,14 @@ class Klu:
         identity = np.zeros(len(circuit.indices))
         identity[circuit.own_slots + np.arange(2)] = 1.0
         self._klu.factor(identity)
-        self._factorise = self._klu.factor if pivoting else self._klu.refactor
+        self._pivoting = pivoting
 
     def factorise(self, values: Floats) -> bool:
         try:
-            self._factorise(values)
+            (self._klu.factor if self._pivoting else self._klu.refactor)(values)
         except self._singular:
+            if self._pivoting:  # the binding holds a null pointer now, and would crash to free it
+                self._klu.numeric = None
             return False
         return True
 
