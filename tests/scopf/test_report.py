@@ -28,6 +28,13 @@ def test_ids_stay_text_and_an_infeasible_instance_is_explained(scopf, model):
     assert "the units can give only" in page
 
 
+def test_an_outage_has_the_name_of_its_contingency(scopf):
+    Path("lost.con").write_text("CONTINGENCY X\nOPEN LINE FROM BUS 3 TO BUS 2\nEND\nEND")
+    scopf("solve triangle.m --outage-file lost.con --rating 2 --report page.html")
+    rows = table(Path("page.html").read_text(encoding="utf-8"), "Worst loading for each outage")
+    assert "branch 3 (bus 2 to 3) in contingency X" in [row[0] for row in rows]
+
+
 def test_overloads_are_listed(scopf):
     scopf("solve triangle.m --outages none --scale 1.8 --overload-penalty 1500 --report page.html")
     page = Path("page.html").read_text(encoding="utf-8")

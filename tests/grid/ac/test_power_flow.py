@@ -206,7 +206,7 @@ def test_a_state_with_no_solution_is_never_secure():
 
 
 def test_a_collapse_at_a_reactive_limit_is_no_solution():
-    """Bus 1 needs more than its Qmax to hold Vg, and at Qmax the equations put it above Vg."""
+    """A bus needs more than its Qmax to hold Vg, and at Qmax the equations put it above Vg."""
     case = with_ac(random_case(0, 8, 6), 0)
     problem = define_problem(replace(case, reactance=3 * case.reactance), gamma=1)
     assert 2 in checked(problem).findings.unsolved
