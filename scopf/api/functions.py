@@ -181,7 +181,7 @@ def _result(
 ) -> Result:
     naming, hours, table = Naming(answerer.problem), one.hours, one.table
     manner = manner_of(table, request.method) if table else None
-    require_ac(request, answerer.problem.case)
+    require_ac(request, answerer.problem)
     if table and manner:
         asked = replace(
             asked, ties=ties_of(table, manner, asked.conditions, range(1), table.before)

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
+from grid.ac.condensers import condensers_left_out
 from grid.ac.data import usable_ac
 from grid.ac.findings import AC_KINDS, AcBreaches
-from grid.case import Grid
 from grid.errors import InputError, notify
 from grid.outage import Outage
+from grid.problem import Problem
 from grid.support.wording import listing
 from solvers.answers.answer import Answer
 from solvers.answers.naming import Naming
@@ -19,14 +20,20 @@ AC_FIGURES = (
 )
 
 
-def require_ac(request: Request, case: Grid) -> None:
-    """Refuse before any work what cannot be done in AC, and name what the case's data lacks."""
+def require_ac(request: Request, problem: Problem) -> None:
+    """Refuse before any work what cannot be done in AC, and name what the check leaves out."""
     if not request.ac:
         return
     if request.method == "prove":
         raise InputError("no bound is claimed for the AC problem, so --ac takes no gap to prove")
+    case = problem.case
     if (left_out := usable_ac(case).left_out) is not None and len(left_out):
         notify(f"{case.name}: the AC power flow leaves out {listing(left_out.tolist(), 4)}")
+    if names := [case.unit_name(unit) for unit in condensers_left_out(problem).tolist()]:
+        notify(
+            f"{case.name}: the loss of a unit that gives Mvar but no MW is tried only if "
+            f"--outage-file names it: {listing(names, 4)}"
+        )
 
 
 def ac_figures(answer: Answer) -> dict[str, float | None]:

@@ -91,7 +91,7 @@ class Study:
             size = min(size, _MOST_PLANS)
         self.chunks = _ranges(len(table), size)
         self._seen = self.chunks  # each chunk with its look-ahead
-        require_ac(request, self.problem.case)
+        require_ac(request, self.problem)
         if self._manner == "planned":
             self.chunks, self._seen = map(
                 list, zip(*windows_over(table.hours, windows), strict=True)

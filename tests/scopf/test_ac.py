@@ -112,6 +112,12 @@ def test_a_model_and_the_nearest_dispatch_pass_too(scopf, model):
     assert "no gap to prove" in scopf(f"dispatch {model} --ac --prove 0.01").err
 
 
+def test_the_condensers_whose_loss_is_not_tried_are_named(scopf):
+    line = "check case14_ieee --ac"
+    assert "names it: generator 3 (bus 3), generator 4" in scopf(line).err
+    assert "no MW" not in scopf(f"{line} --outages branches").err
+
+
 def test_python_has_the_same(cache):
     case = api.load_case("case5_pjm", gamma=1)
     solved = api.solve(case, scale=0.7, ac=True)
