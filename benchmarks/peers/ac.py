@@ -20,6 +20,7 @@ from solvers.answers.answerer import Answerer
 from solvers.answers.questions import Questions, Request
 
 _CASE, _SCALE = "case1354_pegase", 0.82
+_DAY = "2020-07-05"
 _SECURED = (("case118_ieee", 0.1, 0.8), (_CASE, 0.05, _SCALE))
 
 Timed = tuple[int, int, float]  # outages, those that converged, and CPU seconds
@@ -54,13 +55,15 @@ def ac_check(options: Options) -> Rows:
 
 
 def ac_solve(options: Options) -> Rows:
-    """solve --ac under generator outages, and RTS-GMLC's 336 hours with PLEXOS's commitment."""
+    """solve --ac under generator outages, on RTS-GMLC's 336 hours, and on a day's plan."""
     for name, gamma, scale in _SECURED:
         yield _secured([Path(name)], f"--gamma {gamma} --scale {scale} --ac")
     folder = options.data_file("rts-gmlc/RTS_GMLC.m").parent
     inputs = [*rts_inputs(folder), "--commitment", folder / "PLEXOS_DA_solution_commitment.csv"]
     for outages in ("generators", "all"):
         yield _secured(inputs, f"--outages {outages} --gamma 0.2 --soft --ac")
+    day = [*rts_inputs(folder), "--unit-data", folder / "gen.csv", "--from", _DAY, "--to", _DAY]
+    yield _secured(day, "--commit optimise --gamma 0.2 --soft --ac")
 
 
 def _secured(inputs: list[Any], setting: str) -> dict[str, str]:
