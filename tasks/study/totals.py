@@ -25,6 +25,7 @@ _SUMMED = {
     "surplus_mw": ("surplus", "MWh"),
     "missing_response_mw": ("missing response", "MWh"),
 }
+_MAY_BE_UNKNOWN = ("security_cost", "cost_over_dc", "losses_mw")  # any other is 0 if it is None
 
 
 class Totals:
@@ -35,6 +36,7 @@ class Totals:
         self.rungs: Counter[str] = Counter()
         self.sums: dict[str, float] = defaultdict(float)
         self.dispatched, self.hours = 0, 0.0
+        self._known: Counter[str] = Counter()  # the instances in each sum
         self._lengths: set[float] = set()
         self.largest_gap: float | None = None
         self.largest_window_gap: float | None = None
@@ -55,6 +57,7 @@ class Totals:
         for name in _SUMMED:
             if (value := numbers.get(name)) is not None:
                 self.sums[name] += value * float(hours)
+                self._known[name] += 1
         if answer.start_cost is not None:  # paid once, however long the instance
             self.sums["start_cost"] += answer.start_cost
             self.sums["cost"] += answer.start_cost
@@ -91,13 +94,19 @@ class Totals:
             length = f"at {duration(3600 * min(self._lengths))} each, {length}"
         return f"Totals of {counted(self.dispatched, 'instance')}{which}, {length}"
 
+    def coverage(self, name: str) -> str:
+        """' in the 3 instances where that is known', if a sum leaves some dispatches out."""
+        if name not in _MAY_BE_UNKNOWN or self._known[name] == self.dispatched:
+            return ""
+        return f" in the {counted(self._known[name], 'instance')} where that is known"
+
     def lines(self) -> list[tuple[str, str, str]]:
         """The label, amount and unit of each total that says something."""
         sums = {name: self.sums[name] for name in _SUMMED if name in self.sums}
         if abs(sums.get("cost", 0.0) - sums.get("generation_cost", 0.0)) < 0.005:
             sums.pop("generation_cost", None)
         lines = [
-            (_SUMMED[name][0], f"{value:z,.2f}", _SUMMED[name][1])
+            (_SUMMED[name][0], f"{value:z,.2f}", _SUMMED[name][1] + self.coverage(name))
             for name, value in sums.items()
             if abs(value) >= 0.005 or name in ("cost", "security_cost", "redispatch_mw")
         ]

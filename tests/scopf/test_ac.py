@@ -71,6 +71,17 @@ def test_a_voltage_decides_nothing_and_an_unsolved_state_does(scopf):
     assert [row["kind"] for row in rows("b.csv")] == ["ac_unsolved"]
 
 
+def test_the_total_of_losses_says_if_it_leaves_out_unsolved_instances(scopf):
+    Path("feeder.m").write_text(FEEDER.replace("0.01 0.1 0 70", "0.01 2 0 170"))
+    Path("loads.csv").write_text("hour,2,3\n1,90,5\n2,90,60\n3,90,6\n")
+    line, words = "solve feeder.m --outages none --ac", "MWh in the 2 instances where that is known"
+    assert words in scopf(f"{line} --loads loads.csv").out
+    assert words in opening(report(scopf, f"{line} --loads loads.csv"))
+    Path("loads.csv").write_text("hour,2,3\n1,90,5\n3,90,6\n")
+    solved = scopf(f"{line} --loads loads.csv").out
+    assert "Totals" in solved and "is known" not in solved
+
+
 def test_a_condenser_is_lost_if_it_is_listed_and_else_said_to_be_left_out(scopf):
     case = FEEDER.replace("300 0];", "300 0; 3 0 0 60 -60 1 100 1 0 0];")
     case = case.replace("3 1 60", "3 2 60").replace("0.1 0 100", "0.1 0 200")

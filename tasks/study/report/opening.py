@@ -194,6 +194,7 @@ def _in_ac(overview: Overview) -> str:
             number(overview.highest(name), 1) for name in ("ac_percent", "ac_dc_percent")
         )
         losses = _joined(energy(overview.total("ac_losses_mw"), overview.single))
+        losses += overview.totals.coverage("losses_mw")
         low, high = (
             overview.lowest("ac_lowest_voltage_pu"),
             overview.highest("ac_highest_voltage_pu"),
