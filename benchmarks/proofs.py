@@ -50,7 +50,8 @@ class _Trial:
 def checking(options: Options) -> Rows:
     """The checker under full N-1, on a model's predictions for varied hours, beside the release."""
     for trial in _trials(options, _FULL_N_1):
-        grid = load_preset(trial.preset).grid.model_dump()
+        # Only what the preset sets, as the release refuses the settings that it does not know.
+        grid = load_preset(trial.preset).grid.model_dump(exclude_unset=True)
         job = {"grid": grid, "conditions": trial.conditions.arrays(), "method": "check"}
         job["seeds"] = trial.model.predict(trial.conditions)
         trees = HERE, release_tree(options)
