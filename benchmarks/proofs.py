@@ -50,8 +50,8 @@ class _Trial:
 def checking(options: Options) -> Rows:
     """The checker under full N-1, on a model's predictions for varied hours, beside the release."""
     for trial in _trials(options, _FULL_N_1):
-        # Only what the preset sets, as the release refuses the settings that it does not know.
-        grid = load_preset(trial.preset).grid.model_dump(exclude_unset=True)
+        # Defaults are left out, as the release refuses the settings that it does not know.
+        grid = load_preset(trial.preset).grid.model_dump(exclude_defaults=True)
         job = {"grid": grid, "conditions": trial.conditions.arrays(), "method": "check"}
         job["seeds"] = trial.model.predict(trial.conditions)
         trees = HERE, release_tree(options)
